@@ -1,0 +1,1 @@
+"""Synthetic signals, sensing matrices, transforms, noise and metrics."""

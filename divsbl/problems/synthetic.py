@@ -1,0 +1,98 @@
+"""Block-sparse test signals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from divsbl.arrays import Floats, Ints
+from divsbl.errors import InputError
+from divsbl.problems.sensing import Stream, random_stream
+from divsbl.settings import Settings, setting, unknown_name
+
+KINDS = ("heteroscedastic", "homoscedastic")
+_PAPER_SHAPES = {"heteroscedastic": (4, 10), "homoscedastic": (5, 6)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Generator(Settings):
+    length: int = setting(
+        162, "Length N", "How many coefficients the signal has.", low=1, high=10**6, span=(32, 1024)
+    )
+    blocks: int | None = setting(
+        None,
+        "True blocks",
+        "How many runs of non-zeros there are. The paper has 4 (hetero) or 5 (homo).",
+        kind=int,
+        low=1,
+        high=10**6,
+        span=(1, 16),
+    )
+    block_length: int | None = setting(
+        None,
+        "True block length",
+        "Their length, on average if heteroscedastic. The paper has 10 (hetero) or 6 (homo).",
+        kind=int,
+        low=1,
+        high=10**6,
+        span=(1, 64),
+    )
+    correlation: float | None = setting(
+        None,
+        "True correlation r",
+        "Between neighbours in a run. The paper draws it from (0, 1) (hetero) or has 0.99 (homo).",
+        kind=float,
+        low=-0.99,
+        high=0.99,
+    )
+
+
+def generate_signal(kind: str = "heteroscedastic", *, seed: int = 0, **shape: Any) -> Floats:
+    """Draw one of the paper's block-sparse signals.
+
+    Parameters
+    ----------
+    kind : "homoscedastic" has equal AR(1) blocks on a grid. "heteroscedastic" has runs of random
+        length and place, each entry scaled by a random integer from 1 to 20.
+    shape : `length`, `blocks`, `block_length` and `correlation`; the paper's by default.
+    """
+    if kind not in KINDS:
+        raise unknown_name("signal kind", kind, KINDS)
+    wanted = Generator.create(shape)
+    count = wanted.blocks or _PAPER_SHAPES[kind][0]
+    size = wanted.block_length or _PAPER_SHAPES[kind][1]
+    if count * size > wanted.length:
+        raise InputError(
+            f"{count} blocks of {size} do not fit in a signal of length {wanted.length}. "
+            "Use fewer or shorter blocks, or a longer signal."
+        )
+    rng = random_stream(seed, Stream.SIGNAL)
+    x = np.zeros(wanted.length)
+    if kind == "homoscedastic":
+        r = 0.99 if wanted.correlation is None else wanted.correlation
+        for start in rng.choice(wanted.length // size, count, replace=False) * size:
+            x[start : start + size] = ar1_draw(size, r, rng)
+        return x
+    lengths = _partition(count * size, count, rng)
+    zeros = wanted.length - count * size
+    # Runs touch only when there are too few zeros to part them.
+    zeros_before = np.sort(rng.choice(zeros + 1, count, replace=zeros + 1 < count))
+    for start, run in zip(zeros_before + np.cumsum(lengths) - lengths, lengths, strict=True):
+        r = rng.uniform() if wanted.correlation is None else wanted.correlation
+        x[start : start + run] = ar1_draw(run, r, rng) * rng.integers(1, 21, run)
+    return x
+
+
+def ar1_draw(length: int, r: float, rng: np.random.Generator) -> Floats:
+    """A stationary AR(1) path of unit variance."""
+    path = rng.standard_normal(length)
+    for j in range(1, length):
+        path[j] = r * path[j - 1] + np.sqrt(1 - r * r) * path[j]
+    return path
+
+
+def _partition(total: int, parts: int, rng: np.random.Generator) -> Ints:
+    """Positive lengths that sum to `total`, in proportion to uniform random weights."""
+    weights = np.cumsum(rng.uniform(size=parts))
+    cuts = np.round(weights / weights[-1] * (total - parts)).astype(int)
+    return np.diff(cuts, prepend=0) + 1

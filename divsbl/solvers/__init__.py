@@ -1,0 +1,1 @@
+"""Recovery methods: one file a method, on shared Gaussian algebra."""

@@ -1,0 +1,146 @@
+"""The solver of ½‖y − Φx‖² + λΣ‖x_i‖ that group lasso and group BPDN share.
+
+Since ‖x_i‖ = min over η_i ≥ 0 of (‖x_i‖²/η_i + η_i)/2, the problem is the smooth, convex
+min yᵀC⁻¹y + Ση_i with C = λI + Ση_iΦ_iΦ_iᵀ, in one variable a group, and x_i = η_iΦ_iᵀC⁻¹y.
+Projected Newton steps solve it in a handful of factorisations however small λ is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import dtrsm, dtrsv
+from scipy.linalg.lapack import dpotrs
+from scipy.optimize import nnls
+
+from divsbl.arrays import Bools, Floats
+from divsbl.solvers.blocks import Blocks
+from divsbl.solvers.gaussian import ridge_factor
+from divsbl.solvers.model import Model, Monitor
+from divsbl.solvers.result import Round
+
+SMALLEST_PENALTY = 1e-7  # as a share of the largest
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One point (λ, η), with the Cholesky factor of its C."""
+
+    penalty: float
+    eta: Floats
+    factor: Floats
+    dual: Floats  # C⁻¹y, the residual over λ
+    value: float
+
+    @property
+    def misfit(self) -> float:
+        return self.penalty**2 * float(self.dual @ self.dual)
+
+
+class GroupSolver:
+    """Solves at one penalty after another, each from the last solution."""
+
+    def __init__(self, model: Model, block_size: int, max_iter: int, monitor: Monitor) -> None:
+        self.model, self.monitor, self.max_iter = model, monitor, max_iter
+        self.blocks = Blocks.covering(model.n, block_size)
+        self.groups = self.blocks.stack(model.columns)
+        self.largest = float(np.linalg.norm(self.groups @ model.y, axis=1).max())
+        self.eta: Floats = np.zeros(len(self.groups))
+        self.converged = True
+
+    @property
+    def exhausted(self) -> bool:
+        return self.monitor.stopped or self.monitor.rounds >= self.max_iter
+
+    def solve(self, share: float, tol: float) -> Fit:
+        """Minimise at λ = share·λ_max, to a relative duality gap of `tol`."""
+        fit = self._evaluate(max(share * self.largest, 1e-100), self.eta)
+        while True:
+            pulls = self.groups @ fit.dual
+            norms = np.sqrt(np.einsum("ij,ij->i", pulls, pulls))
+            self.converged = self._gap(fit, norms) <= tol
+            if self.converged or self.exhausted or (better := self._step(fit, pulls, norms)) is fit:
+                break
+            fit = better
+            self.monitor.report(self._round, fit)
+        self.converged |= not self.exhausted  # no step helps: optimal to rounding
+        self.eta = fit.eta
+        return fit
+
+    def estimate(self, fit: Fit) -> Floats:
+        return self.blocks.unstack(fit.eta[:, None] * (self.groups @ fit.dual))
+
+    def dof(self, fit: Fit) -> float:
+        """The divergence of y ↦ Φx̂: that of the ridge fit at fixed η, plus η's own response."""
+        active = fit.eta > 0
+        if not active.any():
+            return 0.0
+        white = dtrsm(1.0, fit.factor, np.eye(self.model.m), lower=1)
+        directions = self._white_directions(fit, self.groups @ fit.dual, active)
+        basis = np.linalg.qr(directions)[0]
+        return float(
+            self.model.m - fit.penalty * (np.sum(white**2) - np.sum((basis.T @ white) ** 2))
+        )
+
+    def _evaluate(self, penalty: float, eta: Floats) -> Fit:
+        active = eta > 0
+        rows = (self.groups[active] * np.sqrt(eta[active])[:, None, None]).reshape(-1, self.model.m)
+        factor = ridge_factor(
+            rows if len(rows) else np.zeros((1, self.model.m)), penalty, outer=True
+        )
+        dual = dpotrs(factor, self.model.y, lower=1)[0]
+        return Fit(penalty, eta, factor, dual, float(self.model.y @ dual + eta.sum()))
+
+    def _gap(self, fit: Fit, norms: Floats) -> float:
+        shrink, square = 1 / max(norms.max(), 1.0), fit.penalty * float(fit.dual @ fit.dual)
+        primal = square / 2 + fit.eta @ norms
+        return float(1 - shrink * (self.model.y @ fit.dual - shrink * square / 2) / primal)
+
+    def _white_directions(self, fit: Fit, pulls: Floats, free: Bools) -> Floats:
+        directions = (pulls[free, None, :] @ self.groups[free])[:, 0]
+        return np.asarray(dtrsm(1.0, fit.factor, directions.T, lower=1))
+
+    def _step(self, fit: Fit, pulls: Floats, norms: Floats) -> Fit:
+        """The next point, or `fit` itself if none is better."""
+        free = fit.eta > 0
+        # Admit the worst violators only, so that the Hessian stays small.
+        worst = np.argsort(np.where(free, 0, -norms))[: max(10, int(free.sum()))]
+        free[worst[norms[worst] > 1]] = True
+        white = self._white_directions(fit, pulls, free)
+        hessian = 2 * white.T @ white
+        hessian[np.diag_indices_from(hessian)] *= 1 + 1e-8
+        hessian[np.diag_indices_from(hessian)] += 1e-14 * hessian.max()
+        root, pull = np.linalg.cholesky(hessian), norms[free]
+        # Newton on 1/‖Φ_iᵀC⁻¹y‖ = 1 is exact for orthogonal groups; plain Newton always descends.
+        for descent, lengths in ((2 * pull**2 * (pull - 1), 1), (pull**2 - 1, 20)):
+            target = root.T @ fit.eta[free] + dtrsv(root, descent, lower=1)
+            eta = np.zeros_like(fit.eta)
+            eta[free] = nnls(root.T, target, maxiter=50 * len(target))[0]
+            for _ in range(lengths):
+                if (trial := self._evaluate(fit.penalty, eta)).value < fit.value:
+                    return trial
+                eta = (eta + fit.eta) / 2
+        return fit
+
+    def _round(self, fit: Fit) -> Round:
+        return Round(self.estimate(fit), cost=fit.penalty * fit.value / 2)
+
+
+def select_penalty(solver: GroupSolver) -> tuple[float, float]:
+    """The share of λ_max that generalised cross-validation picks, and the noise variance there.
+
+    ‖r‖²/(M − dof)² estimates the error on measurements not yet seen.
+    """
+    m = solver.model.m
+    best = (solver.model.power / m, 1.0, solver.model.power, solver.eta)
+    share = 1.0
+    while share > SMALLEST_PENALTY and not solver.exhausted:
+        share *= 0.5 if share > 1e-3 else 0.1
+        fit = solver.solve(share, 1e-3)
+        spare = max(m - solver.dof(fit), 1e-12)
+        score = fit.misfit / spare**2
+        if score < 0.99 * best[0]:
+            best = (score, share, fit.misfit / spare, fit.eta)
+        elif score > 2 * best[0] or spare < 0.02 * m:
+            break
+    solver.eta = best[3]
+    return best[1], best[2]
