@@ -1,0 +1,1 @@
+"""Bytes to arrays and back: sounds, pictures, tables and saved runs."""
