@@ -1,0 +1,29 @@
+"""Block-sparse recovery with Diversified Block Sparse Bayesian Learning."""
+
+from divsbl.errors import InputError
+from divsbl.media.audio import Audio, load_audio
+from divsbl.media.images import load_image
+from divsbl.media.samples import load_sample
+from divsbl.media.tables import load_signal
+from divsbl.pipelines.api import reconstruct
+from divsbl.pipelines.engine import Reconstruction
+from divsbl.problems.synthetic import generate_signal
+from divsbl.solvers.api import solve
+from divsbl.solvers.registry import METHODS
+from divsbl.solvers.result import Result, Round
+
+__all__ = [
+    "METHODS",
+    "Audio",
+    "InputError",
+    "Reconstruction",
+    "Result",
+    "Round",
+    "generate_signal",
+    "load_audio",
+    "load_image",
+    "load_sample",
+    "load_signal",
+    "reconstruct",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""Measure, solve and reassemble a signal, a sound or a picture."""

@@ -1,0 +1,103 @@
+"""Signals: simulated measurements of a known one, or the user's own Φ and y."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from divsbl.arrays import Floats, real_array
+from divsbl.errors import InputError
+from divsbl.media.tables import Table
+from divsbl.pipelines.scene import Scene, SimulatedScene, digest, even_split
+from divsbl.problems.problem import Problem
+from divsbl.problems.sensing import Sensing
+from divsbl.problems.transforms import BASES, WAVELET_LEVELS, basis_1d
+from divsbl.settings import Settings, setting
+from divsbl.solvers.api import checked_problem
+
+SEGMENT = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalLayout(Settings):
+    basis: str = setting(
+        "none", "Basis", "The domain in which the signal is block sparse.", choices=BASES
+    )
+    first: int = setting(0, "First value", "Where the excerpt starts.", low=0, high=10**9)
+    count: int | None = setting(
+        None, "Values", "How many values the excerpt has.", kind=int, low=1, high=10**9
+    )
+
+
+class SignalScene(SimulatedScene):
+    """A signal longer than `SEGMENT` is cut into equal segments."""
+
+    kind, block_size = "signal", 8
+
+    def __init__(self, signal: Floats, sensing: Sensing, layout: SignalLayout) -> None:
+        if layout.first >= len(signal):
+            raise InputError(
+                f"The signal has only {len(signal)} values. Start the excerpt earlier."
+            )
+        excerpt = np.asarray(signal[layout.first :][: layout.count], dtype=float)
+        super().__init__(excerpt, sensing, layout.basis)
+        self.basis = layout.basis
+        multiple = 2**WAVELET_LEVELS if layout.basis == "wavelet" else 1
+        self.count, self.n = even_split(len(excerpt), SEGMENT, multiple)
+
+    def coefficients(self, index: int) -> Floats:
+        segment = self.truth[index * self.n :][: self.n]
+        if self.basis == "none":
+            return np.pad(segment, (0, self.n - len(segment)))
+        return basis_1d(self.basis, self.n) @ np.pad(segment, (0, self.n - len(segment)), "edge")
+
+    def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
+        values = (
+            coefficients if self.basis == "none" else coefficients @ basis_1d(self.basis, self.n)
+        )
+        target = canvas[index * self.n :][: self.n]
+        target += values[: len(target)]
+
+
+class MeasuredScene(Scene):
+    """The user's own measurements, with or without the truth."""
+
+    kind, block_size, count = "signal", 8, 1
+
+    def __init__(
+        self, phi: Floats, y: Floats, truth: Floats | None, noise_std: float | None
+    ) -> None:
+        phi, y = checked_problem(phi, y)
+        self.n = phi.shape[1]
+        self.truth = None if truth is None else real_array(truth, "The truth")
+        if self.truth is not None and self.truth.shape != (self.n,):
+            raise InputError(
+                f"phi has {self.n} columns but the truth has {self.truth.size} values. "
+                "Give one value a column."
+            )
+        self._problem = Problem(phi, y, self.truth, noise_std)
+
+    @classmethod
+    def from_tables(
+        cls, phi: Table, y: Table, truth: Table | None, noise_std: float | None = None
+    ) -> "MeasuredScene":
+        """One file may serve for all three if its variables are called phi, y and x."""
+        x = truth.signal(truth.variable("x", "truth") if truth is phi else None) if truth else None
+        return cls(phi.matrix(), y.signal(y.variable("y")), x, noise_std)
+
+    @property
+    def phi(self) -> Floats:
+        return self._problem.phi
+
+    @cached_property
+    def key(self) -> str:
+        return digest("measured", self.phi, self._problem.y, self.truth, self._problem.noise_std)
+
+    def problem(self, index: int) -> Problem:
+        return self._problem
+
+    def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
+        canvas += coefficients
+
+    def finish(self, canvas: Floats) -> dict[str, float]:
+        return super().finish(canvas) | {"residual": self._problem.residual(canvas)}
