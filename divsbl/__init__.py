@@ -4,7 +4,7 @@ from divsbl.errors import InputError
 from divsbl.media.audio import Audio, load_audio
 from divsbl.media.images import load_image
 from divsbl.media.samples import load_sample
-from divsbl.media.tables import load_signal
+from divsbl.media.tables import load_matrix, load_signal
 from divsbl.pipelines.api import reconstruct
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.problems.synthetic import generate_signal
@@ -22,6 +22,7 @@ __all__ = [
     "generate_signal",
     "load_audio",
     "load_image",
+    "load_matrix",
     "load_sample",
     "load_signal",
     "reconstruct",

@@ -24,7 +24,8 @@ class Spec:
     """One setting. A default of None means that a rule picks the value.
 
     `low` and `high` bound what is valid; `span` is the narrower range that sliders and sweeps
-    cover, on a logarithmic scale if `log`.
+    cover, on a logarithmic scale if `log`. `candidates` are the values that "Suggest settings"
+    tries. A setting of kind `list` is some of its choices, as text with commas between.
     """
 
     default: Any
@@ -36,12 +37,21 @@ class Spec:
     span: tuple[float, float] | None = None
     log: bool = False
     choices: tuple[Any, ...] = ()
+    candidates: tuple[Any, ...] = ()
     remedy: str = ""
     name: str = ""
 
     @property
     def useful_range(self) -> tuple[float, float]:
         return self.span or (self.low, self.high)
+
+    def grid(self, points: int) -> list[Any]:
+        """Up to `points` round values across the useful range, or all the choices."""
+        if self.choices or self.kind is bool:
+            return list(self.choices or (False, True))
+        spaced = (np.geomspace if self.log else np.linspace)(*self.useful_range, points)
+        rounded = (round(v) if self.kind is int else float(f"{v:.2g}") for v in spaced)
+        return sorted({self.kind(value) for value in rounded})
 
     def check(self, value: Any) -> Any:
         """Return `value` as this setting's plain type, or raise InputError."""
@@ -52,7 +62,7 @@ class Spec:
         if not self._accepts(value):
             message = f"{self.name} must be {self._expected()}, not {value!r}. {self.remedy}"
             raise InputError(message.strip())
-        return self.kind(value)
+        return value if self.kind is list else self.kind(value)
 
     def parse(self, text: str) -> Any:
         """Read the value from a URL or a command line."""
@@ -62,7 +72,7 @@ class Spec:
             value = None
         elif self.kind is bool:
             value = _SWITCH_WORDS.get(word, text)
-        elif self.kind is not str:
+        elif self.kind in (int, float):
             try:
                 value = int(word) if word.isdecimal() else float(word)
             except ValueError:
@@ -70,6 +80,8 @@ class Spec:
         return self.check(value)
 
     def _accepts(self, value: Any) -> bool:
+        if self.kind is list:
+            return isinstance(value, str) and set(value.split(",")) <= {"", *self.choices}
         if self.kind in (bool, str):
             return isinstance(value, self.kind) and (not self.choices or value in self.choices)
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -82,7 +94,9 @@ class Spec:
 
     def _expected(self) -> str:
         if self.choices:
-            return "one of " + ", ".join(map(str, self.choices))
+            return ("some of " if self.kind is list else "one of ") + ", ".join(
+                map(str, self.choices)
+            )
         if self.kind in (bool, str):
             return "true or false" if self.kind is bool else "text"
         noun = "a whole number" if self.kind is int else "a number"

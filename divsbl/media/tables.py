@@ -129,12 +129,12 @@ class Table:
 
     def variable(self, *names: str) -> str | None:
         """The first of `names` that the file has as a column or variable, in any letter case."""
-        present = [grid.name for grid in self.grids] + list(self.columns) + list(self.refused)
+        present = [*(grid.name for grid in self.grids), *self.signals, *self.refused]
         return next((own for name in names for own in present if own.lower() == name), None)
 
     def matrix(self) -> Floats:
         """The variable called phi or A, or else the largest, without a row index."""
-        name = self.variable("phi", "Φ".lower(), "a")
+        name = self.variable("phi", "φ", "a")
         if name in self.refused:
             raise InputError(self.refused[name])
         grid = max(self.grids, key=lambda grid: (grid.name == name, grid.values.size))
@@ -179,6 +179,11 @@ def load_signal(source: Source, column: str | int | None = None) -> Floats:
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return signal
+
+
+def load_matrix(source: Source) -> Floats:
+    """Read Φ from the same formats: the variable called phi or A, or else the largest."""
+    return read_table(source).matrix()
 
 
 def read_table(source: Source) -> Table:

@@ -145,3 +145,8 @@ def _solve_piece(
 ) -> tuple[Result, float]:
     solver, phi = shared
     return _timed(solver, Problem(phi, piece[0], None, piece[1]))
+
+
+def solve_pair(history: bool, pair: tuple[Solver, Problem]) -> Result:
+    """A task for `ordered_map`."""
+    return pair[0].solve(pair[1], history=history)

@@ -79,11 +79,11 @@ class MeasuredScene(Scene):
 
     @classmethod
     def from_tables(
-        cls, phi: Table, y: Table, truth: Table | None, noise_std: float | None = None
+        cls, phi: Table, y: Table | None, truth: Table | None, noise_std: float | None
     ) -> "MeasuredScene":
-        """One file may serve for all three if its variables are called phi, y and x."""
-        x = truth.signal(truth.variable("x", "truth") if truth is phi else None) if truth else None
-        return cls(phi.matrix(), y.signal(y.variable("y")), x, noise_std)
+        found = measurement_names(phi, y, truth)
+        vectors = {slot: table.signal(column) for slot, (table, column) in found.items()}
+        return cls(phi.matrix(), vectors["y"], vectors.get("truth"), noise_std)
 
     @property
     def phi(self) -> Floats:
@@ -101,3 +101,15 @@ class MeasuredScene(Scene):
 
     def finish(self, canvas: Floats) -> dict[str, float]:
         return super().finish(canvas) | {"residual": self._problem.residual(canvas)}
+
+
+def measurement_names(
+    phi: Table, y: Table | None, truth: Table | None
+) -> dict[str, tuple[Table, str | None]]:
+    """The table and column of y and of any truth. Φ's file may hold them as variables y and x."""
+    if y is None and not phi.variable("y"):
+        raise InputError("y is missing. Give it as a file, or as a variable y beside Φ.")
+    found = {"y": (y or phi, (y or phi).variable("y"))}
+    if truth or (y is None and phi.variable("x", "truth")):
+        found["truth"] = (truth or phi, (truth or phi).variable("truth", "x"))
+    return found

@@ -11,7 +11,7 @@ from divsbl.problems.sensing import Stream, random_stream
 from divsbl.settings import Settings, setting, unknown_name
 
 KINDS = ("heteroscedastic", "homoscedastic")
-_PAPER_SHAPES = {"heteroscedastic": (4, 10), "homoscedastic": (5, 6)}
+PAPER_SHAPES = {"heteroscedastic": (4, 10), "homoscedastic": (5, 6)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +59,8 @@ def generate_signal(kind: str = "heteroscedastic", *, seed: int = 0, **shape: An
     if kind not in KINDS:
         raise unknown_name("signal kind", kind, KINDS)
     wanted = Generator.create(shape)
-    count = wanted.blocks or _PAPER_SHAPES[kind][0]
-    size = wanted.block_length or _PAPER_SHAPES[kind][1]
+    count = wanted.blocks or PAPER_SHAPES[kind][0]
+    size = wanted.block_length or PAPER_SHAPES[kind][1]
     if count * size > wanted.length:
         raise InputError(
             f"{count} blocks of {size} do not fit in a signal of length {wanted.length}. "

@@ -25,6 +25,7 @@ def prune_option() -> Any:
         high=1e6,
         span=(1e-5, 0.1),
         log=True,
+        candidates=(None, 0.003, 0.015),
     )
 
 

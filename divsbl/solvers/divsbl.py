@@ -33,6 +33,7 @@ class DivSBLOptions(Options):
         "Correlation",
         "A B_i for each block, one B for all blocks, or no correlation.",
         choices=("diversified", "common", "identity"),
+        candidates=("diversified", "common"),
     )
     toeplitz: bool = setting(
         True, "Toeplitz correction", "Replace each B_i by the AR(1) matrix with its lag-one ratio."

@@ -33,6 +33,7 @@ class EPOptions(Options):
         low=2,
         high=30,
         log=True,
+        candidates=(4, 6, 10),
     )
     persistence: float = setting(
         0.85,
@@ -40,6 +41,7 @@ class EPOptions(Options):
         "The starting probability that a coefficient keeps its neighbour's level.",
         low=0.1,
         high=0.99,
+        candidates=(0.7, 0.85, 0.95),
     )
     correlated: bool = setting(
         True, "Model correlation", "Off, neighbours share their variance but not their sign."

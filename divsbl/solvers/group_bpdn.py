@@ -24,6 +24,7 @@ class GroupBPDNOptions(Options):
         high=1,
         span=(1e-3, 1),
         log=True,
+        candidates=(None, 0.02, 0.05, 0.15),
     )
     tol: float = tolerance(1e-6, "Stop once the duality gap and the error in ε are this small.")
     max_iter: int = round_limit(500, "Newton steps, over all the penalties tried.")

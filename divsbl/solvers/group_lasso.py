@@ -21,6 +21,7 @@ class GroupLassoOptions(Options):
         high=1,
         span=(1e-3, 1),
         log=True,
+        candidates=(None, 0.01, 0.03, 0.1),
     )
     tol: float = tolerance(1e-6, "Stop at this relative duality gap.")
     max_iter: int = round_limit(500, "Newton steps, over all the penalties tried.")

@@ -30,6 +30,7 @@ class HorseshoeOptions(Options):
         high=1e3,
         span=(1e-3, 3),
         log=True,
+        candidates=(None, 0.03, 0.3),
     )
     burn_in: float = setting(
         0.25, "Burn-in", "The share of the draws that is discarded.", low=0, high=0.9

@@ -26,6 +26,7 @@ class NormalGammaOptions(Options):
         high=10,
         span=(1e-5, 1),
         log=True,
+        candidates=(0.001, 0.01, 0.1),
     )
     scale: float = setting(
         1.0,
@@ -35,6 +36,7 @@ class NormalGammaOptions(Options):
         high=1e6,
         span=(1e-3, 10),
         log=True,
+        candidates=(0.5, 1, 3),
     )
     tol: float = tolerance(1e-3)
     max_iter: int = round_limit(400)

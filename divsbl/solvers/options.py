@@ -36,6 +36,7 @@ class Options(Settings):
         high=10**9,
         span=(1, 64),
         log=True,
+        candidates=(2, 4, 6, 8, 12, 16, 24),
     )
     noise_std: float | None = setting(
         None,

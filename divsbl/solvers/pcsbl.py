@@ -25,9 +25,15 @@ class PCSBLOptions(Options):
         "How much a coefficient's neighbours count; 0 is plain SBL.",
         low=0,
         high=1,
+        candidates=(0.1, 0.5, 1),
     )
     shape: float = setting(
-        0.5, "Shape a", "Of the Gamma prior on precisions. Higher is sparser.", low=0.1, high=2
+        0.5,
+        "Shape a",
+        "Of the Gamma prior on precisions. Higher is sparser.",
+        low=0.1,
+        high=2,
+        candidates=(0.4, 0.5, 0.7),
     )
     tol: float | None = tolerance(
         None,

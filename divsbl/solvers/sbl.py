@@ -27,6 +27,7 @@ class SBLOptions(Options):
         high=100,
         span=(0.5, 10),
         log=True,
+        candidates=(1, 2, 4, 8),
     )
     tol: float = tolerance(1e-3)
     max_iter: int = round_limit(800)

@@ -30,6 +30,7 @@ class SpikeSlabOptions(Options):
         high=100,
         span=(0.05, 5),
         log=True,
+        candidates=(0.25, 0.5, 1),
     )
     spike: float = setting(
         2.5,
@@ -39,6 +40,7 @@ class SpikeSlabOptions(Options):
         high=100,
         span=(0.5, 10),
         log=True,
+        candidates=(1.5, 2.5, 4),
     )
     rungs: int = setting(
         12, "Rungs", "How many spikes the ladder has.", low=2, high=200, span=(2, 40)

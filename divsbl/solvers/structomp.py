@@ -29,6 +29,7 @@ class StructOMPOptions(Options):
         low=1,
         high=256,
         span=(1, 16),
+        candidates=(None, 1, 2, 4, 8),
     )
     sparsity: int | None = setting(
         None,

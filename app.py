@@ -1,0 +1,3 @@
+from divsbl.ui import home
+
+home.show()

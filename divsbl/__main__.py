@@ -1,0 +1,3 @@
+from divsbl.cli import main
+
+main()

@@ -1,0 +1,79 @@
+"""What the commands share: flags made from settings, output checks and the progress bar."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from tqdm import tqdm
+
+from divsbl.errors import InputError
+from divsbl.settings import Spec
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path)
+output_option = click.option("-o", "--output", type=PATH, required=True, help="The file to write.")
+workers_option = click.option(
+    "--workers", type=click.IntRange(min=1), help="Processes to use. [all cores]"
+)
+
+
+def setting_flags(table: Mapping[str, Spec]) -> Callable[[_Command], _Command]:
+    """A flag for each setting. Its value is None unless the flag was given."""
+
+    def decorate(command: _Command) -> _Command:
+        for name, spec in reversed(table.items()):
+            flag = "--" + name.replace("_", "-")
+            if spec.kind is bool:
+                option = click.option(
+                    flag, is_flag=True, default=None, help=f"{spec.label}. {spec.help}"
+                )
+            else:
+                default = "" if spec.default is None else f" [{spec.default}]"
+                choices = "|".join(map(str, spec.choices)) if spec.kind is not list else "A,B"
+                option = click.option(
+                    flag,
+                    metavar=choices or "NUMBER",
+                    help=spec.help + default,
+                    callback=lambda _, __, text, spec=spec: (
+                        text if text is None else spec.parse(text)
+                    ),
+                )
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def given(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def check_output(output: Path, formats: Iterable[str], inputs: Iterable[Path | None] = ()) -> str:
+    """The format that `output` asks for. Whatever would stop the writing is found before the work."""
+    form = output.suffix.lower().removeprefix(".")
+    if form not in formats:
+        raise InputError(
+            f"Cannot write this as {output.name!r}. End the name in .{', .'.join(formats)}."
+        )
+    if output.is_dir() or not output.parent.is_dir() or not os.access(output.parent, os.W_OK):
+        raise InputError(
+            f"Cannot write {output}. Name a file in a folder that exists and is writable."
+        )
+    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"{output} is also the input. Choose another output.")
+    return form
+
+
+@contextmanager
+def progress_bar(total: int, unit: str) -> Iterator[Callable[..., None]]:
+    """A function that takes the count done so far. The bar shows once work has taken a second."""
+    with tqdm(total=total, unit=unit, delay=1, mininterval=0.5, miniters=0, leave=False) as bar:
+
+        def report(done: int, *_: object) -> None:
+            bar.update(done - bar.n)
+
+        yield report

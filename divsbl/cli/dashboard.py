@@ -1,0 +1,39 @@
+"""`divsbl dashboard`."""
+
+import os
+import socket
+import subprocess
+import sys
+
+import click
+
+from divsbl.errors import InputError
+from divsbl.media.samples import app_folder
+
+_LOOPBACK = "127.0.0.1"
+
+
+@click.command()
+@click.option("--port", type=click.IntRange(1, 65535), help="[8501, or the next free one]")
+@click.option("--headless", is_flag=True, help="Do not open a browser.")
+@click.option(
+    "--host",
+    default=_LOOPBACK,
+    help="The address to listen on; 0.0.0.0 opens it to a classroom. [this machine only]",
+)
+def dashboard(port: int | None, headless: bool, host: str) -> None:
+    """Open the dashboard."""
+    command = [sys.executable, "-P", "-m", "streamlit", "run", str(app_folder() / "app.py")]
+    command += [f"--server.address={host}", f"--server.headless={str(headless).lower()}"]
+    if port:
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            socket.create_server((host, port), family=family).close()
+        except OSError as error:
+            raise InputError(
+                f"Cannot listen on {host} port {port}. Choose another --port or --host."
+            ) from error
+        command.append(f"--server.port={port}")
+    if sys.platform == "win32":
+        sys.exit(subprocess.call(command))
+    os.execv(sys.executable, command)

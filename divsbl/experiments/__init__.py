@@ -1,0 +1,1 @@
+"""Seeded Monte Carlo studies, parameter searches, and the executors that run them."""

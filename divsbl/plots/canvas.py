@@ -1,0 +1,189 @@
+"""A grid of panels, built as plain dictionaries.
+
+Plotly's own `make_subplots` validates every property, which takes longer than most solves here.
+"""
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from divsbl.arrays import Floats
+
+Figure = go.Figure
+Trace = dict[str, Any]
+
+MOST_POINTS = 1600
+
+
+class Canvas:
+    """Panels are numbered row by row from 0. Sizes are in pixels."""
+
+    def __init__(
+        self,
+        count: int = 1,
+        columns: int = 1,
+        *,
+        panel: int = 320,
+        gap: int = 32,
+        x_gap: float = 0.07,
+        legend: bool = False,
+    ) -> None:
+        self.count, self.columns = count, min(columns, count)
+        self.traces: list[Trace] = []
+        rows = -(-count // self.columns)
+        inner = rows * panel + (rows - 1) * gap
+        top, bottom = 30 + 30 * legend, 48
+        self.layout: dict[str, Any] = {
+            "height": inner + top + bottom,
+            "margin": {"l": 56, "r": 8, "t": top, "b": bottom},
+            "font": {"size": 14},
+            "showlegend": legend,
+            "legend": {
+                "orientation": "h",
+                "x": 0,
+                "y": 1 + 26 / inner,
+                "yanchor": "bottom",
+                "font": {"size": 14},
+            },
+            "annotations": [],
+            "shapes": [],
+        }
+        width = (1 - x_gap * (self.columns - 1)) / self.columns
+        for number in range(count):
+            row, column = divmod(number, self.columns)
+            left, upper = column * (width + x_gap), 1 - row * (panel + gap) / inner
+            x, y = self.refs(number)
+            look = {
+                "tickfont": {"size": 13},
+                "automargin": True,
+                "zeroline": False,
+                "exponentformat": "power",
+            }
+            self.layout[f"xaxis{x[1:]}"] = {
+                "domain": [left, min(left + width, 1)],
+                "anchor": y,
+                **look,
+            }
+            self.layout[f"yaxis{y[1:]}"] = {
+                "domain": [max(upper - panel / inner, 0), upper],
+                "anchor": x,
+                **look,
+            }
+
+    @staticmethod
+    def refs(panel: int) -> tuple[str, str]:
+        suffix = str(panel + 1) if panel else ""
+        return f"x{suffix}", f"y{suffix}"
+
+    def add(self, panel: int, *traces: Trace) -> None:
+        x, y = self.refs(panel)
+        self.traces += [{"type": "scatter", "xaxis": x, "yaxis": y, **trace} for trace in traces]
+
+    def axis(self, name: str, panel: int, title: str = "", **properties: Any) -> None:
+        """Set properties of a panel's "x" or "y" axis."""
+        if title:
+            properties["title"] = {"text": title, "font": {"size": 14}, "standoff": 6}
+        self.layout[f"{name}axis{self.refs(panel)[0][1:]}"].update(properties)
+
+    def share(self, x_title: str, y_title: str, *, same_y: bool = True, **y_axis: Any) -> None:
+        """Link the panels' zoom, and label the outer axes."""
+        for panel in range(self.count):
+            lowest = panel + self.columns >= self.count
+            self.axis("x", panel, x_title * lowest, showticklabels=lowest)
+            self.axis("y", panel, y_title * (panel % self.columns == 0), **y_axis)
+            if panel:
+                self.axis("x", panel, matches="x")
+                if same_y:
+                    self.axis("y", panel, matches="y")
+
+    def title(self, panel: int, text: str, size: int = 15) -> None:
+        x, y = self.refs(panel)
+        place = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 0, "y": 1}
+        self.layout["annotations"].append(
+            {
+                "text": text,
+                "showarrow": False,
+                "xanchor": "left",
+                "yanchor": "bottom",
+                "align": "left",
+                "font": {"size": size},
+                **place,
+            }
+        )
+
+    def box(
+        self, panel: int, x: tuple[float, float], y: tuple[float, float] | None = None, **look: Any
+    ) -> None:
+        """A rectangle in data coordinates; without `y`, over the panel's whole height."""
+        x_ref, y_ref = self.refs(panel)
+        place = {"xref": x_ref, "yref": y_ref if y else f"{y_ref} domain"}
+        low, high = y or (0, 1)
+        self.layout["shapes"].append(
+            {
+                "type": "rect",
+                "x0": x[0],
+                "x1": x[1],
+                "y0": low,
+                "y1": high,
+                "line": {"width": 0},
+                **place,
+                **look,
+            }
+        )
+
+    def figure(self, frames: list[dict[str, Any]] | None = None, **layout: Any) -> Figure:
+        content = {"data": self.traces, "layout": self.layout | layout, "frames": frames or []}
+        return go.Figure(content, _validate=False)
+
+
+def line(
+    values: Floats, colour: str, name: str, *, start: float = 0, step: float = 1, **look: Any
+) -> Trace:
+    """Evenly spaced values. Long ones keep each stretch's extremes, which looks the same."""
+    stretch = -(-2 * len(values) // MOST_POINTS)
+    if stretch > 2:
+        edges = np.arange(0, len(values), stretch)
+        extremes = np.minimum.reduceat(values, edges), np.maximum.reduceat(values, edges)
+        values, step = np.column_stack(extremes).ravel(), step * stretch / 2
+    return {
+        "y": compact(values),
+        "x0": start,
+        "dx": step,
+        "mode": "lines",
+        "name": name,
+        "line": {"color": colour, "width": 1.8, **look},
+        "hovertemplate": "%{x:.5~g}: %{y:.3~g}",
+    }
+
+
+def band(x: Any, lower: Any, upper: Any, fill: str) -> Trace:
+    return {
+        "x": np.concatenate([x, x[::-1]]).astype(np.float32),
+        "y": compact(np.concatenate([upper, lower[::-1]])),
+        "fill": "toself",
+        "fillcolor": fill,
+        "mode": "none",
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+
+
+def compact(values: Floats) -> Floats:
+    """Single precision halves the payload, where the values fit in it."""
+    return values.astype(np.float32) if 1e-30 < np.abs(values).max() < 1e30 else np.array(values)
+
+
+def click_targets(x: Any, y: Any, hint: str) -> Trace:
+    """Unseen points, so that a click anywhere selects the nearest."""
+    unseen = {"marker": {"opacity": 0}}
+    return {
+        "x": np.asarray(x, np.float32),
+        "y": np.asarray(y, np.float32),
+        "mode": "markers",
+        "hovertemplate": f"{hint}<extra></extra>",
+        "showlegend": False,
+        "selected": unseen,
+        "unselected": unseen,
+        **unseen,
+    }

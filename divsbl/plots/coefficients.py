@@ -1,0 +1,198 @@
+"""One problem's results: estimates, variances, correlations and intervals."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from divsbl.arrays import Floats
+from divsbl.plots.canvas import MOST_POINTS, Canvas, Figure, band, compact, line
+from divsbl.plots.style import DIVERGING, MISS, SHADE, TRUTH, colour, faded, heading
+from divsbl.problems.metrics import interval_quality, nmse, non_zeros
+from divsbl.solvers.registry import label
+from divsbl.solvers.result import Result
+
+INDEX = "Coefficient index"
+MOST_MATRICES = 8
+
+
+def _rows(count: int, room: int = 400) -> Canvas:
+    return Canvas(count, panel=max(76, min(230, room // count - 20)))
+
+
+def estimates(
+    truth: Floats | None,
+    found: Mapping[str, Floats],
+    x_title: str = INDEX,
+    y_title: str = "Value",
+    start: float = 0,
+) -> Figure:
+    """A panel a method, over the truth in grey."""
+    canvas = _rows(len(found))
+    for panel, (method, estimate) in enumerate(found.items()):
+        if truth is not None:
+            canvas.add(panel, line(truth, faded(TRUTH, 0.6), "Truth", start=start, width=4))
+        canvas.add(panel, line(estimate, colour(method), label(method), start=start))
+        score = "" if truth is None else f"NMSE {nmse(estimate, truth):.3g}"
+        canvas.title(panel, heading(method, score))
+    canvas.share(x_title, y_title)
+    return canvas.figure()
+
+
+def shade_support(canvas: Canvas, panel: int, truth: Floats) -> None:
+    """Grey behind the true non-zeros; for a dense truth, behind those with 99% of its energy."""
+    support = non_zeros(truth)
+    if support.mean() > 0.9:
+        energy = np.sort(truth**2)
+        support = truth**2 >= energy[np.searchsorted(np.cumsum(energy), 0.01 * energy.sum())]
+    edges = np.flatnonzero(np.diff(support, prepend=False, append=False)) - 0.5
+    x, y = canvas.refs(panel)
+    path = "".join(f"M{left},0H{right}V1H{left}Z" for left, right in edges.reshape(-1, 2))
+    if path:
+        canvas.layout["shapes"].append(
+            {
+                "type": "path",
+                "path": path,
+                "xref": x,
+                "yref": f"{y} domain",
+                "fillcolor": SHADE,
+                "line": {"width": 0},
+                "layer": "below",
+            }
+        )
+
+
+def mark_blocks(canvas: Canvas, panel: int, n: int, size: int) -> None:
+    """Dotted borders of the preset blocks, unless they would run together."""
+    if 1 < size < n <= 100 * size:
+        borders = {
+            "tick0": -0.5,
+            "dtick": size,
+            "showgrid": True,
+            "griddash": "dot",
+            "gridcolor": TRUTH,
+        }
+        canvas.axis("x", panel, minor=borders)
+    canvas.axis("x", panel, range=[-0.5, n - 0.5], showgrid=False)
+
+
+def variances(
+    truth: Floats | None, rows: Sequence[tuple[str, str, Floats, int]], columns: int = 1
+) -> Figure:
+    """Each row is (method, note, γ, preset block size). √γ is drawn, to keep small ones visible."""
+    canvas = _rows(len(rows)) if columns == 1 else Canvas(len(rows), columns, panel=110, x_gap=0.03)
+    for panel, (method, note, gamma, size) in enumerate(rows):
+        curve = line(np.sqrt(gamma), colour(method), label(method), shape="hvh")
+        canvas.add(panel, curve | {"fill": "tozeroy", "fillcolor": faded(colour(method), 0.35)})
+        canvas.title(panel, heading(method, note))
+        mark_blocks(canvas, panel, len(gamma), size)
+        canvas.axis("y", panel, showticklabels=panel % columns == 0)
+        if truth is not None:
+            shade_support(canvas, panel, truth)
+    tallest = max(float(gamma.max()) for _, _, gamma, _ in rows) ** 0.5 or 1.0
+    canvas.share(INDEX, "√γ", range=[0, 1.05 * tallest], showgrid=False)
+    return canvas.figure()
+
+
+def strongest_blocks(result: Result) -> list[int]:
+    """The blocks that were not pruned, the strongest first."""
+    if not result.correlations or result.gamma is None:
+        return []
+    energy = np.add.reduceat(
+        result.gamma, np.arange(0, len(result.gamma), len(result.correlations[0]))
+    )
+    return [int(block) for block in np.argsort(-energy) if energy[block] > 0]
+
+
+def matrices(
+    titled: Mapping[str, Floats],
+    columns: int = 4,
+    scale_title: str = "Correlation",
+    panel: int = 130,
+) -> Figure:
+    """Square heatmaps on one scale from −1 to 1."""
+    canvas = Canvas(len(titled), columns, panel=panel, gap=52, x_gap=0.03)
+    for number, (title, matrix) in enumerate(titled.items()):
+        step = -(-len(matrix) // 64)
+        canvas.add(
+            number,
+            {
+                "type": "heatmap",
+                "z": compact(matrix[::step, ::step]),
+                "dx": step,
+                "dy": step,
+                "coloraxis": "coloraxis",
+                "hovertemplate": "(%{y}, %{x}): %{z:.2f}<extra></extra>",
+            },
+        )
+        canvas.title(number, title, size=13)
+        square = {"visible": False, "constrain": "domain"}
+        canvas.axis("x", number, constraintoward="left", **square)
+        canvas.axis(
+            "y",
+            number,
+            autorange="reversed",
+            scaleanchor=canvas.refs(number)[0],
+            constraintoward="top",
+            **square,
+        )
+    bar = {"title": {"text": scale_title, "side": "right"}, "thickness": 12, "tickvals": [-1, 0, 1]}
+    return canvas.figure(
+        coloraxis={"colorscale": DIVERGING, "cmin": -1, "cmax": 1, "colorbar": bar},
+        margin={"l": 0, "r": 0, "t": 42, "b": 8},
+        height=canvas.layout["height"] - 28,
+    )
+
+
+def correlation_matrices(result: Result) -> Figure:
+    """The B_i of the strongest blocks, in their order along the signal."""
+    every = result.correlations or []
+    titled = {}
+    for block in sorted(strongest_blocks(result)[:MOST_MATRICES]):
+        matrix, first = every[block], block * len(every[0])
+        r = float(matrix.diagonal(1).mean()) if len(matrix) > 1 else 0.0
+        titled[f"{first}–{first + len(matrix) - 1}<br>r = {r:.2f}"] = matrix
+    return matrices(titled)
+
+
+def local_correlation(method: str, values: Floats, truth: Floats | None) -> Figure:
+    canvas = Canvas(panel=120)
+    canvas.add(0, line(values, colour(method), label(method)))
+    if truth is not None:
+        shade_support(canvas, 0, truth)
+    canvas.share(INDEX, "Local r", range=[-1, 1.05])
+    return canvas.figure()
+
+
+def intervals(
+    truth: Floats | None, results: Mapping[str, Result], level: float, room: int = 560
+) -> Figure:
+    """Bands around each estimate. True non-zeros are dots inside the band and crosses outside."""
+    canvas = _rows(len(results), room)
+    for panel, (method, result) in enumerate(results.items()):
+        lower, upper = result.interval(level)
+        edges = np.arange(0, len(lower), -(-len(lower) // MOST_POINTS))
+        outline = np.minimum.reduceat(lower, edges), np.maximum.reduceat(upper, edges)
+        canvas.add(panel, band(edges, *outline, faded(colour(method), 0.35)))
+        canvas.add(panel, line(result.mean, colour(method), label(method), width=1.2))
+        note = f"{level:.0%} band"
+        if truth is not None:
+            note += f" holds {interval_quality(result, truth, level)[0]:.0%}"
+            held = (lower <= truth) & (truth <= upper)
+            for chosen, name, look in (
+                (held, "Truth, held", {"color": TRUTH, "size": 4}),
+                (~held, "Truth, missed", {"color": MISS, "size": 6, "symbol": "x"}),
+            ):
+                where = np.flatnonzero(chosen & non_zeros(truth))[:MOST_POINTS]
+                canvas.add(
+                    panel,
+                    {
+                        "x": where.tolist(),
+                        "y": truth[where],
+                        "mode": "markers",
+                        "name": name,
+                        "marker": look,
+                    },
+                )
+        canvas.title(panel, heading(method, note))
+    canvas.share(INDEX, "Value")
+    return canvas.figure()

@@ -1,0 +1,79 @@
+"""Waveforms and spectrograms."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from divsbl.arrays import Floats
+from divsbl.pipelines.audio import AudioScene
+from divsbl.plots.canvas import Canvas, Figure, click_targets, line
+from divsbl.plots.style import HEAT, HIGHLIGHT, TRUTH, colour, faded, heading
+from divsbl.solvers.registry import label
+
+RANGE_DB = 70
+_WINDOW, _COLUMNS, _TARGETS = 256, 200, 400
+
+
+def _spectrogram(samples: Floats) -> Floats:
+    """Power in dB, frequency by time, at evenly spaced moments."""
+    centres = np.linspace(0, len(samples) - 1, _COLUMNS).astype(int)
+    taps = centres[:, None] + np.arange(_WINDOW) - _WINDOW // 2
+    frames = samples[taps.clip(0, len(samples) - 1)] * np.hanning(_WINDOW)
+    return 20 * np.log10(np.abs(np.fft.rfft(frames)).T + 1e-12)
+
+
+def sounds(scene: AudioScene, estimates: Mapping[str, Floats], piece: int | None) -> Figure:
+    """One channel of the original and each estimate, with the inspected frame marked."""
+    frame, channel = divmod(piece or 0, scene.channels)
+    rows = {"": scene.truth, **estimates}
+    canvas = Canvas(2 * len(rows), 2, panel=92, x_gap=0.11)
+    seconds, frame_seconds = len(scene.truth) / scene.rate, scene.n / scene.rate
+    middles = scene.start + frame_seconds * (
+        np.unique(np.linspace(0, scene.frames - 1, _TARGETS).round()) + 0.5
+    )
+    loudest = _spectrogram(scene.truth[:, channel]).max()
+    peak = 1.1 * float(max(scene.truth.max(), -scene.truth.min())) or 1.0
+    for row, (method, samples) in enumerate(rows.items()):
+        wave, picture = 2 * row, 2 * row + 1
+        tint, name = (colour(method), label(method)) if method else (TRUTH, "Original")
+        curve = line(
+            samples[:, channel], tint, name, start=scene.start, step=1 / scene.rate, width=1
+        )
+        canvas.add(wave, curve | {"hoverinfo": "skip", "hovertemplate": None})
+        canvas.title(wave, heading(method) if method else "<b>Original</b>")
+        levels = (_spectrogram(samples[:, channel]) - loudest).clip(-RANGE_DB, 0)
+        canvas.add(
+            picture,
+            {
+                "type": "heatmap",
+                "z": levels.round().astype(np.int8),
+                "x0": scene.start,
+                "dx": seconds / (_COLUMNS - 1),
+                "y0": 0,
+                "dy": scene.rate / _WINDOW / 1000,
+                "coloraxis": "coloraxis",
+                "hoverinfo": "skip",
+            },
+        )
+        for panel in (wave, picture):
+            canvas.add(panel, click_targets(middles, np.zeros(len(middles)), "Inspect %{x:.2f} s"))
+            if piece is not None:
+                left = scene.start + frame * frame_seconds
+                outline = {"color": HIGHLIGHT, "width": 1.5}
+                canvas.box(
+                    panel,
+                    (left, left + frame_seconds),
+                    fillcolor=faded(HIGHLIGHT, 0.2),
+                    line=outline,
+                )
+    canvas.share("Time (s)", "Level", same_y=False)
+    for row in range(len(rows)):
+        canvas.axis("y", 2 * row, range=[-peak, peak], fixedrange=True)
+        canvas.axis("y", 2 * row + 1, "kHz", range=[0, scene.rate / 2000], fixedrange=True)
+    canvas.axis("x", 0, range=[scene.start, scene.start + seconds])
+    bar = {"title": {"text": "dB", "side": "top"}, "thickness": 10}
+    return canvas.figure(
+        coloraxis={"colorscale": HEAT, "cmin": -RANGE_DB, "cmax": 0, "colorbar": bar},
+        hovermode="closest",
+        hoverdistance=-1,
+    )

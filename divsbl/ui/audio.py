@@ -1,0 +1,165 @@
+"""The Audio page."""
+
+from typing import Any, cast
+
+import numpy as np
+import streamlit as st
+
+from divsbl.arrays import Floats
+from divsbl.media.audio import Audio
+from divsbl.media.export import to_bytes, write_sound
+from divsbl.media.samples import SOUNDS
+from divsbl.pipelines.audio import AudioScene, loudest_start
+from divsbl.pipelines.engine import Reconstruction
+from divsbl.pipelines.recipe import Upload
+from divsbl.plots.sound import RANGE_DB, sounds
+from divsbl.ui import controls, results, shell
+from divsbl.ui.exports import source_name
+from divsbl.ui.inspector import inspect
+from divsbl.ui.uploads import receive, use_as_source
+from divsbl.ui.workbench import Workbench
+
+_PLAYED_SECONDS = 300
+
+
+def show() -> None:
+    with results.data_page("audio", _sidebar) as bench:
+        _body(bench, cast(AudioScene, bench.scene))
+
+
+def _body(bench: Workbench, scene: AudioScene) -> None:
+    store, whole = bench.store, bench.recipe.data()
+    summary = _summary(bench, scene, whole)
+    offer, status = results.heading(bench, "Audio", summary)
+    players, figure, drawn = st.empty(), st.empty(), -1
+
+    def show_finished(runs: dict[str, Reconstruction], method: str, canvas: Floats | None) -> None:
+        nonlocal drawn
+        if len(runs) > drawn:
+            drawn = len(runs)
+            with players.container():
+                _players(scene, runs)
+            with figure:
+                shell.chart(
+                    sounds(scene, {m: run.estimate for m, run in runs.items()}, None),
+                    key=f"partial/{drawn}",
+                )
+
+    runs = results.run_methods(bench, status, summary, show_finished)
+    index = (
+        _loudest_piece(scene) if store["piece"] is None else min(store["piece"], scene.count - 1)
+    )
+    frame, channel = divmod(index, scene.channels)
+
+    def choose(frame: int, channel: int) -> int:
+        return frame * scene.channels + channel
+
+    with players.container():
+        _players(scene, runs)
+    with figure:
+        shell.chart(
+            sounds(scene, {method: run.estimate for method, run in runs.items()}, index),
+            **results.on_click(
+                "sounds", lambda x, _: store.update({"piece": choose(scene.frame_at(x), channel)})
+            ),
+        )
+    st.caption(
+        f"Waveforms, and spectrograms down to {RANGE_DB} dB below the loudest point. Click a moment to inspect its frame below."
+    )
+    results.scores(runs)
+    results.offer_whole(bench, offer, runs, whole.samples.size / scene.truth.size, "recording")
+
+    moment = scene.start + frame * scene.n / scene.rate
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.subheader(f"Inside frame {frame}, at {moment:.2f} s", anchor=False)
+        st.number_input(
+            "Frame",
+            0,
+            scene.frames - 1,
+            width=150,
+            **store.bind("piece", lambda _: frame, lambda k: choose(k, channel)),
+        )
+        if scene.channels > 1:
+            st.selectbox(
+                "Channel",
+                range(scene.channels),
+                format_func=lambda k: str(k + 1),
+                width=110,
+                key="audio/channel",
+                index=channel,
+                on_change=lambda: store.update(
+                    {"piece": choose(frame, st.session_state["audio/channel"])}
+                ),
+            )
+    inspect(bench, runs, index)
+
+
+def _loudest_piece(scene: AudioScene) -> int:
+    return int(np.abs(scene.truth[: 60 * scene.rate, 0]).argmax()) // scene.n * scene.channels
+
+
+def _players(scene: AudioScene, runs: results.Runs) -> None:
+    """All share one gain, so that levels can be compared by ear."""
+    length = _PLAYED_SECONDS * scene.rate
+    tracks = {"<b>Original</b>": scene.truth[:length]}
+    tracks |= {shell.method_name(method): run.estimate[:length] for method, run in runs.items()}
+    gain = 0.95 / max(0.05, *(float(max(track.max(), -track.min())) for track in tracks.values()))
+    with st.container(horizontal=True):
+        for title, track in tracks.items():
+            with st.container(width=280, gap="xxsmall"):
+                st.html(title)
+                st.audio(to_bytes(write_sound, Audio(gain * track, scene.rate), subtype="PCM_16"))
+    if len(scene.truth) > length:
+        st.caption(
+            f"The players hold the first {_PLAYED_SECONDS // 60} minutes. Export has all of it."
+        )
+
+
+def _summary(bench: Workbench, scene: AudioScene, whole: Audio) -> str:
+    start, end = (scene.start + k * len(scene.truth) / scene.rate for k in (0, 1))
+    part = "all" if end - start > whole.seconds - 1e-3 else f"{start:.2f} to {end:.2f} s of"
+    channels = {1: "mono", 2: "stereo"}.get(scene.channels, f"{scene.channels} channels")
+    rate = f"{scene.rate / 1000:g} kHz" + f", resampled from {whole.rate / 1000:g}" * (
+        scene.rate != whole.rate
+    )
+    return (
+        f"{shell.as_text(source_name(bench.recipe))}: {part} {whole.seconds:.2f} s, {channels}, {rate}. "
+        f"{scene.frames:,} frames of {scene.n} in the DCT; {scene.sample_rate:.3f} measurements a sample in all."
+    )
+
+
+def _sidebar(bench: Workbench) -> None:
+    store = bench.store
+
+    def first_view(upload: Upload) -> dict[str, Any]:
+        seconds = store.specs["duration"].default
+        return {"start": loudest_start(upload.data, seconds), "duration": seconds}
+
+    controls.source_picker(bench, {name: name.title() for name in SOUNDS})
+    take = use_as_source(bench, first_view)
+    with st.container():
+        receive(
+            st.file_uploader,
+            "Or upload a sound",
+            "audio/file",
+            take,
+            help="WAV, FLAC, MP3, M4A, Ogg, Opus, AIFF, WebM, or a video.",
+        )
+        if st.toggle("Use the microphone"):
+            receive(st.audio_input, "Record", "audio/microphone", take)
+    seconds = bench.recipe.data().seconds
+    if store["start"] >= seconds:
+        store.update({"start": 0.0})
+    store.control(
+        "start",
+        (0, max(0.01, round(seconds - 0.05, 2))),
+        label="Excerpt starts at (s)",
+        disabled=store["whole"],
+    )
+    controls.main_controls(store)
+    with st.expander("Excerpt and frames"):
+        store.control("duration", (0.1, 10), step=0.1, disabled=store["whole"])
+        rates = sorted({8000, 16_000, 24_000, 48_000, store["max_hertz"]})
+        store.choose("max_hertz", rates, st.selectbox, disabled=store["whole"])
+        store.control("frame")
+    controls.further_controls(bench)

@@ -1,0 +1,53 @@
+"""Downloads. Each file is made only when its button is pressed, and only in memory."""
+
+from functools import partial
+
+import streamlit as st
+
+from divsbl.media.export import to_bytes
+from divsbl.pipelines.outputs import metrics_csv, write_reconstruction
+from divsbl.pipelines.recipe import Recipe
+from divsbl.pipelines.saved import save_run
+from divsbl.pipelines.snippet import snippet
+from divsbl.ui import shell
+from divsbl.ui.results import Runs
+from divsbl.ui.workbench import Workbench
+
+_OFFERED = {"signal": (), "audio": ("wav",), "image": ("png",)}
+
+
+def source_name(recipe: Recipe) -> str:
+    return next((upload.name for upload in recipe.uploads.values()), recipe.source)
+
+
+def export_panel(bench: Workbench, runs: Runs) -> None:
+    recipe, scene = bench.recipe, bench.scene
+    download = partial(st.download_button, on_click="ignore")
+    with st.container(horizontal=True):
+        download(
+            "Save this run",
+            partial(to_bytes, save_run, recipe, runs),
+            f"{recipe.kind}-run.divsbl",
+            icon=":material/save:",
+            type="primary",
+            help="Settings, uploads and results. Reopen it under 'Saved run'.",
+        )
+        download(
+            "Metrics as CSV",
+            partial(metrics_csv, source_name(recipe), runs),
+            "metrics.csv",
+            icon=":material/table:",
+        )
+    for method, run in runs.items():
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.html(shell.method_name(method), width=190)
+            for form in (*_OFFERED[recipe.kind], "csv", "npz", "mat"):
+                content = partial(
+                    to_bytes, write_reconstruction, scene, run, form, recipe.values["level"]
+                )
+                download(form.upper(), content, f"{method}.{form}", key=f"download/{method}/{form}")
+    st.caption(
+        "This program repeats the run"
+        + (", in the folder that has your file." if recipe.uploads else ".")
+    )
+    st.code(snippet(recipe), wrap_lines=True)

@@ -1,0 +1,101 @@
+"""What every page has: configuration, navigation, and safe ways to show things."""
+
+import html
+import re
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+from starlette.formparsers import MultiPartParser
+
+from divsbl.errors import InputError
+from divsbl.pipelines.workers import core_count, start_pool
+from divsbl.plots.canvas import Figure
+from divsbl.plots.style import colour
+from divsbl.solvers.registry import label
+
+PAGES = {
+    "Home": ("app.py", "home"),
+    "Signal": ("pages/Signal.py", "show_chart"),
+    "Audio": ("pages/Audio.py", "graphic_eq"),
+    "Image": ("pages/Image.py", "image"),
+    "Learn": ("pages/Learn.py", "school"),
+    "Tune": ("pages/Tune.py", "tune"),
+    "Experiments": ("pages/Experiments.py", "science"),
+}
+_STYLE = f"<style>{Path(__file__).with_name('style.css').read_text()}</style>"
+_CHART_CONFIG = {
+    "displaylogo": False,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
+}
+
+# The web server would otherwise spool uploads over 1 MB to a temporary file. Zero means never.
+MultiPartParser.spool_max_size = 0
+
+
+@cache
+def _prepare_server() -> None:
+    # NumPy gives up the interpreter lock often. At the default 5 ms to get it back, a small solve
+    # would crawl whenever another visitor's page is being drawn.
+    sys.setswitchinterval(5e-4)
+    if core_count() > 1:
+        threading.Thread(target=start_pool, args=(core_count(),), daemon=True).start()
+
+
+@contextmanager
+def page(name: str) -> Iterator[None]:
+    """Frame a page. Bad input inside it becomes a message, and the controls stay."""
+    st.set_page_config(
+        page_title=f"{name} · DivSBL Explorer" if name != "Home" else "DivSBL Explorer",
+        page_icon=":material/grid_view:",
+        layout="wide",
+    )
+    st.html(_STYLE)
+    with st.container(horizontal=True, key="navigation", gap="xsmall"):
+        for title, (path, icon) in PAGES.items():
+            st.page_link(path, label=title, icon=f":material/{icon}:")
+    try:
+        yield
+    except InputError as error:
+        st.error(as_text(error))
+    _prepare_server()
+
+
+def as_text(value: object) -> str:
+    """Escape Markdown, so that a file or column name shows as it is."""
+    escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(value).split()))
+    # Links, icons and emoji are recognised after unescaping; a word joiner breaks them up.
+    return re.sub(r"(\\[:@](?=\S)|www)", "\\1\u2060", escaped)
+
+
+def chart(figure: Figure, caption: str = "", **options: Any) -> None:
+    st.plotly_chart(figure, config=_CHART_CONFIG, **options)
+    if caption:
+        st.caption(caption)
+
+
+def method_name(method: str) -> str:
+    """HTML: the method's label after a dot of its colour."""
+    return f"<span style='color:{colour(method)}'>●</span>&nbsp;{html.escape(label(method))}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """A light table. Cells are HTML, so users' text must be escaped first."""
+    head = "".join(f"<th>{cell}</th>" for cell in header)
+    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
+    st.html(
+        f"<div class='scores'><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+    )
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1:
+        return f"{1000 * seconds:.0f} ms"
+    if seconds < 120:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

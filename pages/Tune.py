@@ -1,0 +1,3 @@
+from divsbl.ui import tune
+
+tune.show()
