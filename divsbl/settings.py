@@ -111,9 +111,13 @@ def setting(default: Any, label: str, help: str, **limits: Any) -> Any:
     return dataclasses.field(default=default, metadata={"spec": spec})
 
 
-@cache
-def specs(settings: type) -> dict[str, Spec]:
+def specs(settings: type["Settings"]) -> dict[str, Spec]:
     """The settings of a `Settings` class, by name."""
+    return _specs(settings)  # type: ignore[arg-type]
+
+
+@cache
+def _specs(settings: Any) -> dict[str, Spec]:
     return {
         field.name: dataclasses.replace(field.metadata["spec"], name=field.name)
         for field in dataclasses.fields(settings)

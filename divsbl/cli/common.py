@@ -25,7 +25,7 @@ def setting_flags(table: Mapping[str, Spec]) -> Callable[[_Command], _Command]:
     """A flag for each setting. Its value is None unless the flag was given."""
 
     def decorate(command: _Command) -> _Command:
-        for name, spec in reversed(table.items()):
+        for name, spec in reversed(list(table.items())):
             flag = "--" + name.replace("_", "-")
             if spec.kind is bool:
                 option = click.option(
@@ -53,7 +53,7 @@ def given(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_output(output: Path, formats: Iterable[str], inputs: Iterable[Path | None] = ()) -> str:
-    """The format that `output` asks for. Whatever would stop the writing is found before the work."""
+    """The format that `output` asks for. Finds what would stop the writing before any work."""
     form = output.suffix.lower().removeprefix(".")
     if form not in formats:
         raise InputError(

@@ -110,9 +110,9 @@ def solve(
         flags["options"] += (f"seed={seed}",)
     solver = Solver.create(method, _method_options(method, flags), known_noise=True)
     form = check_output(output, ARRAY_FORMATS, [phi, y, truth])
-    tables = {path: _table(path) for path in {phi, y, truth} if path}
+    tables: dict[Path | None, Table] = {path: _table(path) for path in {phi, y, truth} if path}
     scene = MeasuredScene.from_tables(
-        tables[phi], y and tables[y], truth and tables[truth], flags["noise_std"]
+        tables[phi], tables.get(y), tables.get(truth), flags["noise_std"]
     )
     _run(scene, solver, output, form, as_json, workers=1)
 
@@ -125,8 +125,9 @@ def methods(name: str | None) -> None:
         rows = {name: entry.description for name, entry in REGISTRY.items()}
     else:
         rows = {
-            f"{option}={'auto' if spec.default is None else spec.default}": f"{spec.label}. {spec.help}"
-            + f" ({', '.join(spec.choices)})" * bool(spec.choices)
+            f"{option}={'auto' if spec.default is None else spec.default}": (
+                f"{spec.label}. {spec.help}" + f" ({', '.join(spec.choices)})" * bool(spec.choices)
+            )
             for option, spec in specs(find(name).options).items()
         }
     formatter = click.HelpFormatter()

@@ -40,7 +40,8 @@ def _on_cluster(tasks: Iterator[Task], address: str) -> Generator[Row]:
             f"No Dask scheduler answers at {address}. Start one with 'dask scheduler'."
         ) from error
     with client:
-        running, finishing = {}, as_completed(loop=client.loop)
+        running: dict[object, Task] = {}
+        finishing = as_completed(loop=client.loop)
         room = _QUEUED_PER_THREAD * max(8, sum(client.nthreads().values()))
         while True:
             for task in islice(tasks, room - len(running)):
@@ -56,7 +57,7 @@ def _on_cluster(tasks: Iterator[Task], address: str) -> Generator[Row]:
                 row = failed(task, error)
             except Exception as error:
                 raise InputError(
-                    f"The cluster failed ({type(error).__name__}). Check that it is up and has this "
-                    "version of divsbl, then run the same command to resume."
+                    f"The cluster failed ({type(error).__name__}). Check that it is up and has "
+                    "this version of divsbl, then run the same command to resume."
                 ) from error
             yield row

@@ -117,7 +117,10 @@ def _blocks(container: Any, stream: Any) -> Iterator[Audio]:
             resampler = av.AudioResampler("flt", *target)
         frame.pts = None
         for block in resampler.resample(frame):
-            yield Audio(block.to_ndarray().reshape(block.samples, -1), block.rate)
+            yield Audio(
+                np.asarray(block.to_ndarray()).reshape(block.samples, -1).view(np.float32),
+                block.rate,
+            )
 
 
 def _gather(blocks: Iterator[Audio]) -> Audio:

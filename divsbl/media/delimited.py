@@ -36,7 +36,7 @@ def decode_text(data: bytes) -> str | None:
     except UnicodeDecodeError:
         text = data.decode(encoding or _legacy_encoding(data), errors="replace")
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
-    if re.search(r"[\x00-\x08\x0e-\x19]", text[:4096]):
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096])) > len(text[:4096]) // 100:
         return None
     return re.sub(r"\r+\n?|[\x85\u2028\u2029]", "\n", text)
 
@@ -117,12 +117,13 @@ def _comma_separates(rows: list[list[str]], notes: list[str]) -> bool:
     first = next(k for k, cells in enumerate(rows) if any(map(is_number, cells)))
     body = [cells for cells in rows[first:] if is_number(cells[0])]
     pairs = [cells for cells in body if len(cells) == 2 and cells[1]]
-    if len(pairs) < 0.8 * len(body) or any(re.fullmatch(r"-0", a) for a, _ in pairs):
+    if any(a == "-0" or re.fullmatch(r"0\d+", b) for a, b in pairs):
         return False
-    if any(re.fullmatch(r"0\d+", b) for _, b in pairs):
-        return False
-    if first and len(rows[first - 1]) == 2:
+    named = first and len(rows[first - 1]) == 2 and rows[first - 1][1]
+    if named and sum(len(cells) == 2 for cells in body) >= 0.8 * len(body):
         return True
+    if len(pairs) < 0.8 * len(body):
+        return False
     if not all(a.lstrip("+-").isdecimal() and b.isdecimal() for a, b in pairs):
         return any("." in b for _, b in pairs) and not first
     steps = np.diff([float(a) for a, _ in pairs])

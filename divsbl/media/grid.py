@@ -14,7 +14,7 @@ from divsbl.media.numerals import decimal_mark, is_missing, is_number, parse_col
 
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average|gesamt|mittelwert)\b", re.I)
 _MOMENT = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d:\d\d")
-_COMMENT = re.compile(r"(#|%|//)")
+_COMMENT = re.compile(r"(#|%|//|```)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,44 +26,95 @@ class Grid:
     column_names: list[str] = field(default_factory=list)
     row_names: list[str] = field(default_factory=list)
     describe: Callable[[int, int], str] = lambda row, _: f"row {row + 1} is NaN or infinite"
+    has_other_columns: bool = False
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """What the body's rows look like: their width, and which cells are numbers or dates."""
+
+    width: int
+    numeric: list[int]
+    moments: list[int]
+
+    @classmethod
+    def of(cls, sample: list[list[str]]) -> "_Shape":
+        width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
+        numeric = [k for k in range(width) if _mostly(is_number, sample, k)]
+        # A column of NaN is a gap. So is an empty one in a signal that lies along a row.
+        along_row = len(sample) <= 2 and len(numeric) > 2
+        for k in sorted(set(range(width)) - set(numeric)):
+            cells = [_cell(row, k) for row in sample[-40:]]
+            inside = along_row and (numeric[0] < k < numeric[-1] or _is_marred(cells[-1]))
+            if inside or (all(map(is_missing, cells)) and (any(cells) or (along_row and k == 0))):
+                numeric = sorted([*numeric, k])
+        others = sorted(set(range(width)) - set(numeric))
+        return cls(width, numeric, [k for k in others if _mostly(_MOMENT.search, sample, k)])
+
+    def values(self, cells: list[str]) -> list[str]:
+        return [_cell(cells, k) for k in self.numeric]
+
+    def is_dated(self, cells: list[str]) -> bool:
+        return all(_MOMENT.search(_cell(cells, k)) for k in self.moments)
+
+    def is_data(self, cells: list[str]) -> bool:
+        """A full row of numbers, perhaps with gaps."""
+        present = [cell for cell in self.values(cells) if not is_missing(cell)]
+        whole = len(cells) >= self.width or is_number(cells[0])
+        return bool(present) and all(map(is_number, present)) and whole and self.is_dated(cells)
+
+    def is_damaged_data(self, cells: list[str]) -> bool:
+        """Whether a row just above the data is a bad row of it, rather than a header or title."""
+        values = self.values(cells)
+        if len(cells) <= max(self.numeric) or not self.is_dated(cells):
+            return False
+        if self.moments or any(map(_is_marred, values)):
+            return True
+        if all(map(is_missing, values)):
+            return not all(re.fullmatch("-+", cell) for cell in values)  # a row of units
+        return is_number(values[0]) or 2 * sum(map(is_number, values)) > len(values)
+
+
+def _is_marred(cell: str) -> bool:
+    """A decimal number with a stray word or sign, such as "about 2.5"."""
+    return not is_number(cell) and bool(re.fullmatch(r"(\D{1,8} )?\W?\d+[.,]\d+\D{0,4}", cell))
+
+
+def _body_start(rows: list[Row], shape: _Shape, notes: list[str]) -> int | None:
+    start = next((k for k, (_, cells) in enumerate(rows) if shape.is_data(cells)), None)
+    while start and shape.is_damaged_data(rows[start - 1][1]):
+        if start > 1 and rows[start - 1][1] == [""] and " " in rows[start - 2][1][0]:
+            break  # the spacer under a title
+        start -= 1
+    if start and all(map(is_missing, shape.values(rows[start - 1][1]))):
+        notes.append(f"The values start in row {rows[start][0]}; rows above it were left out.")
+    return start
 
 
 def read_grid(name: str, rows: list[Row], default_mark: str, notes: list[str]) -> Grid | None:
     """The numeric body of a sheet, or None if it has none."""
     uncommented = [row for row in rows if not _is_comment(row[1])]
     sample = [cells for _, cells in uncommented[:300] if any(map(is_number, cells[:50]))]
-    if not sample:
+    if not sample or not (shape := _Shape.of(sample)).numeric:
         return None
-    width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
-    numeric = [k for k in range(width) if _mostly(is_number, sample, k)]
-    moments = [k for k in range(width) if k not in numeric and _mostly(_MOMENT.search, sample, k)]
-    if not numeric:
+    if (start := _body_start(uncommented, shape, notes)) is None:
         return None
-
-    def fits(cells: list[str], test: Callable[[str], bool] = is_number) -> bool:
-        dated = all(_MOMENT.search(_cell(cells, k)) or not _cell(cells, k) for k in moments)
-        return dated and all(test(_cell(cells, k)) or is_missing(_cell(cells, k)) for k in numeric)
-
-    def is_data(cells: list[str]) -> bool:
-        """A row with a number belongs to the body even if damaged; it is then reported."""
-        return fits(cells) and (len(cells) >= width or is_number(cells[0]))
-
-    start = next((k for k, (_, cells) in enumerate(uncommented) if is_data(cells)), None)
-    if start is None:
-        return None
-    above = [cells for number, cells in rows[: start + 300] if number < uncommented[start][0]]
-    body = uncommented[start:]
+    width, numeric, body = shape.width, shape.numeric, uncommented[start:]
+    above = [cells for number, cells in rows[: start + 300] if number < body[0][0]]
     if _is_numbered_header(body):
         above.append(body.pop(0)[1])
-    elif above and width > 1 and _is_damaged_row(above[-1], numeric, moments):
-        body.insert(0, uncommented[start - 1])
-        above.pop()
     headers = [
-        cells for cells in above if len(cells) >= width - 1 and sum(map(bool, cells)) >= width - 1
+        cells
+        for cells in above
+        if not cells[0].startswith("```") and sum(map(bool, cells)) >= max(width - 1, 1)
     ]
-    body = _without_footer(
-        [row for row in body if row[1] not in headers[-2:] or fits(row[1])], numeric, notes
-    )
+    # Files that were joined end to end repeat their header.
+    repeated = [
+        cells
+        for cells in headers[-2:]
+        if not all(map(is_missing, cells)) and not shape.is_data(cells)
+    ]
+    body = _without_footer([row for row in body if row[1] not in repeated], numeric, notes)
     for number, cells in body:
         if any(map(is_number, cells[width:])):
             raise InputError(
@@ -88,6 +139,7 @@ def read_grid(name: str, rows: list[Row], default_mark: str, notes: list[str]) -
         [names[k] for k in numeric] if names else [],
         [cells[0] for _, cells in body] if labelled else [],
         describe,
+        len(numeric) < width,
     )
 
 
@@ -113,13 +165,6 @@ def _is_numbered_header(body: list[Row]) -> bool:
     if first[0] == "" and (second[0], third[0]) == ("0", "1"):
         return True
     return len(first) > 2 and first == list(map(str, range(len(first)))) and "." in second[0]
-
-
-def _is_damaged_row(cells: list[str], numeric: list[int], moments: list[int]) -> bool:
-    """Whether the row above the body starts as data does, so is no header or title."""
-    lead = min(numeric + moments)
-    starts = is_number if lead in numeric else _MOMENT.match
-    return len(cells) > max(numeric) and all(cells[lead:]) and bool(starts(cells[lead]))
 
 
 def _without_footer(body: list[Row], numeric: list[int], notes: list[str]) -> list[Row]:

@@ -15,7 +15,7 @@ PICTURES = ("chelsea", "camera", "astronaut", "coffee")
 
 
 def app_folder() -> Path:
-    """Where app.py, pages/ and assets/ are: inside an installed package, or beside it in a clone."""
+    """Where app.py, pages/ and assets/ are: in an installed package, or beside it in a clone."""
     package = Path(__file__).resolve().parents[1]
     return package / "_app" if (package / "_app").is_dir() else package.parent
 

@@ -29,7 +29,9 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
                 "Give a path, bytes or a file opened in binary mode."
             )
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"Cannot open {source}: {error.strerror}. Check the path.") from error
+        raise InputError(
+            f"Cannot open {error.filename}: {error.strerror}. Check the path."
+        ) from error
     except MemoryError as error:
         raise InputError("The file does not fit in memory. Use a smaller part of it.") from error
 

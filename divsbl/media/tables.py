@@ -61,11 +61,12 @@ class Column:
         steps = np.diff(self.values[np.isfinite(self.values)])
         if _SURELY_TIME.match(self.title):
             return True
-        if alone or len(steps) == 0 or not steps.any():
+        if len(steps) == 0 or not steps.any():
             return False
-        rising = bool((steps >= 0).all())
-        if _TIME_NAME.match(self.title) and (rising or (steps < 0).all()):
-            return True
+        if _TIME_NAME.match(self.title) and ((steps >= 0).all() or (steps < 0).all()):
+            return not alone or self.grid.has_other_columns
+        if alone:
+            return False
         even = len(steps) > 1 and np.ptp(steps) <= 0.05 * np.abs(steps).mean()
         return bool(even or (self.position == 0 and len(steps) > 3 and (steps > 0).all()))
 
@@ -97,7 +98,9 @@ class Table:
 
         def doubt(name: str) -> tuple[bool, bool]:
             column = vectors[name]
-            return min(column.grid.values.shape) > 20, bool(np.ptp(column.values) == 0)
+            return min(column.grid.values.shape) > 20, bool(
+                np.ptp(np.nan_to_num(column.values)) == 0
+            )
 
         return sorted(names, key=doubt)
 

@@ -60,7 +60,7 @@ class AudioScene(SimulatedScene):
 
     def coefficients(self, index: int) -> Floats:
         samples, basis = self._locate(index)
-        return basis @ self.truth[samples].astype(float)
+        return np.asarray(basis @ self.truth[samples].astype(float))
 
     def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
         samples, basis = self._locate(index)

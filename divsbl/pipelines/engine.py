@@ -92,7 +92,7 @@ def recover(
     variance = np.zeros(canvas.shape[:2], np.float32) if mapped else None
     with one_blas_thread():
         if scene.count == 1:
-            heartbeat = progress and (lambda _: progress(0, canvas))
+            heartbeat: Callback | None = (lambda _: progress(0, canvas)) if progress else None
             problem = scene.problem(0)
             outcomes = (_timed(solver, problem, heartbeat) for _ in range(1))
         else:

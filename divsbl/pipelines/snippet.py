@@ -53,7 +53,8 @@ def _loading(recipe: Recipe) -> str:
     upload = recipe.uploads[UPLOAD]
     if recipe.kind != "signal":
         return f"load_{recipe.kind}({upload.name!r})"
-    return f"load_signal({upload.name!r}, column={recipe.values['column'] or upload.data.signals[0]!r})"
+    column = recipe.values["column"] or upload.data.signals[0]
+    return f"load_signal({upload.name!r}, column={column!r})"
 
 
 def _own_measurements(recipe: Recipe, methods: dict[str, Any]) -> list[str]:

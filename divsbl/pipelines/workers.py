@@ -19,7 +19,9 @@ import psutil
 
 from divsbl.errors import InputError
 
-Shared, Item, Outcome = TypeVar("Shared"), TypeVar("Item"), TypeVar("Outcome")
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 # Long enough to hide the hand-over, short enough that jobs take turns and cancel promptly.
 _BATCH_SECONDS = 0.06

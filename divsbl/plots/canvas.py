@@ -3,14 +3,14 @@
 Plotly's own `make_subplots` validates every property, which takes longer than most solves here.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import plotly.graph_objects as go
 
 from divsbl.arrays import Floats
 
-Figure = go.Figure
+Figure: TypeAlias = go.Figure
 Trace = dict[str, Any]
 
 MOST_POINTS = 1600
@@ -80,7 +80,7 @@ class Canvas:
         x, y = self.refs(panel)
         self.traces += [{"type": "scatter", "xaxis": x, "yaxis": y, **trace} for trace in traces]
 
-    def axis(self, name: str, panel: int, title: str = "", **properties: Any) -> None:
+    def axis(self, name: str, panel: int, title: str = "", /, **properties: Any) -> None:
         """Set properties of a panel's "x" or "y" axis."""
         if title:
             properties["title"] = {"text": title, "font": {"size": 14}, "standoff": 6}
@@ -167,6 +167,21 @@ def band(x: Any, lower: Any, upper: Any, fill: str) -> Trace:
         "hoverinfo": "skip",
         "showlegend": False,
     }
+
+
+def log_axis(*values: Any) -> dict[str, Any]:
+    """A logarithmic axis with as many round ticks as the range of `values` has room for."""
+    flat = np.concatenate([np.ravel(part) for part in values])
+    powers = np.log10(flat[flat > 0]) if (flat > 0).any() else np.zeros(1)
+    low, high = int(np.floor(powers.min())), int(np.ceil(powers.max()))
+    span = np.ptp(powers)
+    if span < 0.7:
+        return {"type": "linear", "exponentformat": "e"}
+    leads = (1, 2, 5) if span < 2.5 else (1,)
+    ticks = [
+        lead * 10.0**power for power in range(low, high + 1, 1 + int(span // 7)) for lead in leads
+    ]
+    return {"type": "log", "tickvals": ticks, "ticktext": [f"{tick:.6g}" for tick in ticks]}
 
 
 def compact(values: Floats) -> Floats:

@@ -1,11 +1,11 @@
 """One problem's results: estimates, variances, correlations and intervals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from divsbl.arrays import Floats
-from divsbl.plots.canvas import MOST_POINTS, Canvas, Figure, band, compact, line
+from divsbl.arrays import Bools, Floats
+from divsbl.plots.canvas import MOST_POINTS, Canvas, Figure, Trace, band, compact, line
 from divsbl.plots.style import DIVERGING, MISS, SHADE, TRUTH, colour, faded, heading
 from divsbl.problems.metrics import interval_quality, nmse, non_zeros
 from divsbl.solvers.registry import label
@@ -15,8 +15,8 @@ INDEX = "Coefficient index"
 MOST_MATRICES = 8
 
 
-def _rows(count: int, room: int = 400) -> Canvas:
-    return Canvas(count, panel=max(76, min(230, room // count - 20)))
+def _rows(count: int) -> Canvas:
+    return Canvas(count, panel=max(76, min(230, 400 // count - 20)))
 
 
 def estimates(
@@ -89,6 +89,8 @@ def variances(
         if truth is not None:
             shade_support(canvas, panel, truth)
     tallest = max(float(gamma.max()) for _, _, gamma, _ in rows) ** 0.5 or 1.0
+    if truth is not None and truth.any():  # one inflated γ would flatten all the others
+        tallest = min(tallest, 1.3 * float(np.abs(truth).max()))
     canvas.share(INDEX, "√γ", range=[0, 1.05 * tallest], showgrid=False)
     return canvas.figure()
 
@@ -163,36 +165,55 @@ def local_correlation(method: str, values: Floats, truth: Floats | None) -> Figu
     return canvas.figure()
 
 
-def intervals(
-    truth: Floats | None, results: Mapping[str, Result], level: float, room: int = 560
-) -> Figure:
-    """Bands around each estimate. True non-zeros are dots inside the band and crosses outside."""
-    canvas = _rows(len(results), room)
-    for panel, (method, result) in enumerate(results.items()):
+def intervals(truth: Floats | None, results: Mapping[str, Result], level: float) -> Figure:
+    """Bands around each estimate and, to show their width, the same less the estimate."""
+    canvas = Canvas(
+        2 * len(results), 2, panel=max(90, min(220, 540 // len(results) - 20)), x_gap=0.08
+    )
+    for row, (method, result) in enumerate(results.items()):
         lower, upper = result.interval(level)
         edges = np.arange(0, len(lower), -(-len(lower) // MOST_POINTS))
-        outline = np.minimum.reduceat(lower, edges), np.maximum.reduceat(upper, edges)
-        canvas.add(panel, band(edges, *outline, faded(colour(method), 0.35)))
-        canvas.add(panel, line(result.mean, colour(method), label(method), width=1.2))
-        note = f"{level:.0%} band"
-        if truth is not None:
-            note += f" holds {interval_quality(result, truth, level)[0]:.0%}"
-            held = (lower <= truth) & (truth <= upper)
-            for chosen, name, look in (
-                (held, "Truth, held", {"color": TRUTH, "size": 4}),
-                (~held, "Truth, missed", {"color": MISS, "size": 6, "symbol": "x"}),
-            ):
-                where = np.flatnonzero(chosen & non_zeros(truth))[:MOST_POINTS]
+        for panel, centre in ((2 * row, 0.0), (2 * row + 1, result.mean)):
+            outline = (
+                np.minimum.reduceat(lower - centre, edges),
+                np.maximum.reduceat(upper - centre, edges),
+            )
+            canvas.add(panel, band(edges, *outline, faded(colour(method), 0.4)))
+            if truth is not None:
                 canvas.add(
                     panel,
-                    {
-                        "x": where.tolist(),
-                        "y": truth[where],
-                        "mode": "markers",
-                        "name": name,
-                        "marker": look,
-                    },
+                    *_truth_marks(
+                        truth - centre, non_zeros(truth), (lower <= truth) & (truth <= upper)
+                    ),
                 )
-        canvas.title(panel, heading(method, note))
-    canvas.share(INDEX, "Value")
+        canvas.add(2 * row, line(result.mean, colour(method), label(method), width=1.2))
+        canvas.title(2 * row, heading(method))
+        held = (
+            ""
+            if truth is None
+            else f" holds <b>{interval_quality(result, truth, level)[0]:.0%}</b>"
+        )
+        canvas.title(2 * row + 1, f"{level:.0%} band{held}")
+    canvas.share(INDEX, "Value", same_y=False)
+    for row in range(len(results)):
+        canvas.axis("y", 2 * row + 1, "Less x̂")
+        for column in range(2 * bool(row)):
+            canvas.axis("y", 2 * row + column, matches=canvas.refs(column)[1])
     return canvas.figure()
+
+
+def _truth_marks(values: Floats, shown: Bools, held: Bools) -> Iterator[Trace]:
+    """Dots inside the band, crosses outside."""
+    size = 4 if shown.sum() < 150 else 2.5
+    for chosen, name, look in (
+        (held, "Truth, held", {"color": TRUTH, "size": size}),
+        (~held, "Truth, missed", {"color": MISS, "size": 1.5 * size, "symbol": "x"}),
+    ):
+        where = np.flatnonzero(chosen & shown)[:MOST_POINTS]
+        yield {
+            "x": where.tolist(),
+            "y": values[where],
+            "mode": "markers",
+            "name": name,
+            "marker": look,
+        }

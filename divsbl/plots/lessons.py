@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.plots.canvas import Canvas, Figure, line
+from divsbl.plots.canvas import Canvas, Figure, line, log_axis
 from divsbl.plots.coefficients import INDEX
 from divsbl.plots.style import TRUTH, colour, faded, marker, nth_colour
 from divsbl.solvers.registry import label
@@ -82,7 +82,7 @@ def learning_curves(errors: Mapping[str, Floats]) -> Figure:
         canvas.add(
             0, line(curve, nth_colour((0, 6, 7)[number % 3]), name, start=1, width=3, dash=dash)
         )
-    canvas.share("Round", "Mean NMSE", type="log", exponentformat="none", minorloglabels="complete")
+    canvas.share("Round", "Mean NMSE", **log_axis(*errors.values()))
     return canvas.figure()
 
 

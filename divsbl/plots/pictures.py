@@ -127,6 +127,7 @@ def gallery(
     return canvas.figure(
         margin={"l": 0, "r": 0, "t": 46, "b": 0},
         height=canvas.layout["height"] - 32,
+        dragmode="zoom",
         hovermode="closest",
         hoverdistance=-1,
     )

@@ -141,7 +141,7 @@ def _slider(rounds: int) -> dict[str, Any]:
 def _layout(truth: Floats, size: int, history: list[Round], followed: list[int]) -> Canvas:
     canvas = Canvas(6)
     places = {
-        0: ((0, 1), (0.80, 1), "<b>Estimate μ</b> over the truth · line 12"),
+        0: ((0, 1), (0.80, 0.975), "<b>Estimate μ</b> over the truth · line 12"),
         1: ((0, 1), (0.55, 0.73), "<b>√γ</b> · line 8;  <b>✕ pruned</b> · lines 4–7"),
         2: ((0, 1), (0.29, 0.42), "<b>B<sub>i</sub></b>, from −1 (blue) to 1 (red) · lines 9–11"),
         3: ((0, 0.26), (0, 0.17), "<b>Noise σ</b> · line 13"),

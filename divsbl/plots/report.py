@@ -12,7 +12,7 @@ from divsbl.solvers.registry import label
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow: auto }
+table { border-collapse: collapse; display: block; overflow: auto }
 td, th { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #ddd }
 figure { margin: 2rem 0 } figcaption { color: #555 }
 """

@@ -74,6 +74,7 @@ def sounds(scene: AudioScene, estimates: Mapping[str, Floats], piece: int | None
     bar = {"title": {"text": "dB", "side": "top"}, "thickness": 10}
     return canvas.figure(
         coloraxis={"colorscale": HEAT, "cmin": -RANGE_DB, "cmax": 0, "colorbar": bar},
+        dragmode="zoom",
         hovermode="closest",
         hoverdistance=-1,
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from divsbl.experiments.studies import find_study
-from divsbl.plots.canvas import Canvas, Figure, band
+from divsbl.plots.canvas import Canvas, Figure, band, log_axis
 from divsbl.plots.style import colour, faded, heading, marker, nth_colour, plain
 from divsbl.solvers.registry import ORACLE, label
 
@@ -15,7 +15,6 @@ Captioned = tuple[Figure, str]
 _AXES = {"block_size": "Preset block size L", "sample_rate": "Sample rate M/N", "snr": "SNR (dB)"}
 _BOXES = "A box spans the middle half of the trials, and its line is the median."
 _FLOOR = 1e-16
-LOG_TICKS = {"type": "log", "exponentformat": "none", "minorloglabels": "complete"}
 
 
 def study_figures(table: pd.DataFrame) -> list[Captioned]:
@@ -90,7 +89,7 @@ def _boxes(
                     "orientation": "h",
                 },
             )
-        canvas.axis("x", panel, showgrid=True, **(LOG_TICKS if log else {}))
+        canvas.axis("x", panel, showgrid=True, **(log_axis(table[value]) if log else {}))
         if mark:
             canvas.box(panel, (mark, mark), line={"color": "gray", "dash": "dash", "width": 1.5})
     canvas.share(title, "", same_y=False, autorange="reversed", dtick=1)
@@ -126,7 +125,7 @@ def _curves(table: pd.DataFrame, x: str) -> Figure:
                 "marker": {"symbol": marker(str(method)), "size": 9},
             },
         )
-    canvas.share(_AXES[x], "Mean NMSE", **LOG_TICKS)
+    canvas.share(_AXES[x], "Mean NMSE", **log_axis(*(trace["y"] for trace in canvas.traces)))
     canvas.axis(
         "x",
         0,
@@ -190,9 +189,13 @@ def _round_figure(table: pd.DataFrame, by: str, against_time: bool = False) -> F
                 "line": {"color": tint, "width": 2.2, "dash": dash},
             },
         )
-    canvas.share("Time (ms)" if against_time else "Round", "Mean NMSE", **LOG_TICKS)
+    canvas.share(
+        "Time (ms)" if against_time else "Round",
+        "Mean NMSE",
+        **log_axis(*(trace["y"] for trace in canvas.traces)),
+    )
     if against_time:
-        canvas.axis("x", 0, **LOG_TICKS)
+        canvas.axis("x", 0, **log_axis(*(trace["x"] for trace in canvas.traces)))
     return canvas.figure()
 
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.plots.canvas import Canvas, Figure, band
-from divsbl.plots.studies import LOG_TICKS
+from divsbl.plots.canvas import Canvas, Figure, band, log_axis
 from divsbl.plots.style import HIGHLIGHT, colour, faded
 
 _BEST = {"symbol": "star", "size": 18, "color": HIGHLIGHT, "line": {"color": "black", "width": 1}}
@@ -37,7 +36,7 @@ def sweep_curve(
         {"y": mean, "mode": "lines+markers", "name": score, "line": {"color": tint, "width": 2.5}},
         {"x": [best], "y": [mean[best]], "mode": "markers", "name": "Best", "marker": _BEST},
     )
-    canvas.share(name, score, **LOG_TICKS)
+    canvas.share(name, score, **log_axis(errors))
     canvas.axis("x", 0, **_ticks(values))
     return canvas.figure()
 

@@ -68,7 +68,7 @@ def _ssim_strips(estimate: Floats, truth: Floats, window: int) -> Iterator[Float
 
 def non_zeros(truth: Floats) -> Bools:
     """Where the truth is not zero, apart from the rounding of a transform."""
-    return np.abs(truth) > 1e-13 * np.abs(truth).max()
+    return np.abs(truth) > 1e-13 * float(np.abs(truth).max())
 
 
 def interval_quality(result: Result, truth: Floats, level: float) -> tuple[float, float]:

@@ -95,4 +95,4 @@ def _partition(total: int, parts: int, rng: np.random.Generator) -> Ints:
     """Positive lengths that sum to `total`, in proportion to uniform random weights."""
     weights = np.cumsum(rng.uniform(size=parts))
     cuts = np.round(weights / weights[-1] * (total - parts)).astype(int)
-    return np.diff(cuts, prepend=0) + 1
+    return np.asarray(np.diff(cuts, prepend=0) + 1)

@@ -30,7 +30,8 @@ class BSBLOptions(Options):
 def run(model: Model, options: BSBLOptions, monitor: Monitor) -> Result:
     prior = BlockPrior.start(model, options.block_size, np.ones(model.n))
     noise_var = model.noise(3e-3)
-    mean, converged = np.zeros(model.n), False
+    mean: Floats = np.zeros(model.n)
+    converged = False
     while not converged and monitor.rounds < options.max_iter:
         threshold = options.prune_threshold
         if threshold is None:

@@ -82,13 +82,16 @@ def run(model: Model, options: DivSBLOptions, monitor: Monitor) -> Result:
     prior = BlockPrior.start(model, options.block_size, _initial_gamma(model.n, options))
     weights = steps.trace_weights(model.columns, prior.blocks) if block_trace else None
     width = max(2, prior.blocks.size if block_trace or not options.toeplitz else 0)
-    multipliers = np.zeros(len(prior.blocks.ids))
+    multipliers: Floats = np.zeros(len(prior.blocks.ids))
     noise_var = model.noise(1e-3 if reference else 7e-3)
-    mean, converged = np.zeros(model.n), False
-    threshold = _threshold(model, options, noise_var, None)
+    mean: Floats = np.zeros(model.n)
+    converged = False
+    seen_noise = 0.0
 
     while not converged and monitor.rounds < options.max_iter:
-        alive = steps.surviving_blocks(prior.gamma, prior.blocks, threshold)
+        alive = steps.surviving_blocks(
+            prior.gamma, prior.blocks, _threshold(model, options, seen_noise)
+        )
         if pruned := not alive.all():
             prior, multipliers = prior.keep(alive), multipliers[alive]
         belief = prior.condition(model.y, noise_var, width)
@@ -104,9 +107,9 @@ def run(model: Model, options: DivSBLOptions, monitor: Monitor) -> Result:
         else:
             kept = weights[prior.blocks.members]
             noise_var = model.noise(steps.block_trace_noise(belief, kept, model.m))
-        threshold = _threshold(model, options, noise_var, belief)
+        seen_noise = _seen_noise(model, belief, noise_var)
         previous, mean = mean, prior.blocks.scatter(belief.mean)
-        converged = not pruned and _has_settled(mean, previous, noise_var / model.power, options)
+        converged = not pruned and _has_settled(mean, previous, seen_noise / model.power, options)
         if monitor.report(prior.round, belief, noise_var):
             break
     return prior.result(belief, noise_var, monitor.rounds, converged)
@@ -140,19 +143,18 @@ def _initial_gamma(n: int, options: DivSBLOptions) -> Floats:
     return np.full(n, options.initial_gamma)
 
 
-def _threshold(
-    model: Model, options: DivSBLOptions, noise_var: float, belief: Posterior | None
-) -> float:
+def _seen_noise(model: Model, belief: Posterior, noise_var: float) -> float:
+    """EM's σ² falls slowly from its start; the residual shows sooner if there is less noise."""
+    return model.noise(min(noise_var, 2 * belief.misfit / max(model.m - belief.dof, 1e-12)))
+
+
+def _threshold(model: Model, options: DivSBLOptions, seen_noise: float) -> float:
     if options.prune_threshold is not None:
         return options.prune_threshold
     if options.preset == "reference":
         return 1e-2
-    if belief is None:
-        return 0.0
-    # EM's σ² falls slowly from its start; the residual shows sooner if there is less noise.
-    seen = model.noise(min(noise_var, 2 * belief.misfit / max(model.m - belief.dof, 1e-12)))
     # Blocks near the noise fit only noise. The caps keep pruning from taking the signal itself.
-    return min(4 * seen, 0.04 * model.power, 0.15 * model.mean_energy)
+    return min(4 * seen_noise, 0.04 * model.power, 0.15 * model.mean_energy)
 
 
 def _has_settled(

@@ -63,7 +63,8 @@ def run(model: Model, options: EPOptions, monitor: Monitor) -> Result:
 def _propagate(model: Model, options: EPOptions, monitor: Monitor, centred: bool) -> Result | None:
     """Run to the end, or return None once the estimate has stopped explaining y."""
     chain = start = starting_chain(model, options)
-    site_mean, site_std = np.zeros(model.n), np.full(model.n, model.mean_energy**0.5)
+    site_mean: Floats = np.zeros(model.n)
+    site_std: Floats = np.full(model.n, model.mean_energy**0.5)
     noise_var = model.noise(0.03 * model.power)
     mean: Floats = np.zeros(model.n)
     while True:

@@ -44,9 +44,10 @@ class NormalGammaOptions(Options):
 
 def run(model: Model, options: NormalGammaOptions, monitor: Monitor) -> Result:
     scale = options.scale * model.mean_energy / (options.focus + 1.5)
-    theta = np.full(model.n, model.mean_energy)
+    theta: Floats = np.full(model.n, model.mean_energy)
     noise_var = model.noise(3e-3)
-    mean, converged = np.zeros(model.n), False
+    mean: Floats = np.zeros(model.n)
+    converged = False
     while not converged and monitor.rounds < options.max_iter:
         belief = posterior(model.columns, model.y, np.sqrt(theta), noise_var)
         previous, mean = mean, belief.mean

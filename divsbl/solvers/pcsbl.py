@@ -37,7 +37,8 @@ class PCSBLOptions(Options):
     )
     tol: float | None = tolerance(
         None,
-        "Stop once a round changes the estimate by less than this share of its norm. Automatic is 1e-3 with the noise known, and 3e-3 otherwise, before the noise is overfitted.",
+        "Stop once a round changes the estimate by less than this share of its norm. Automatic "
+        "is 1e-3 with the noise known, and 3e-3 otherwise, before the noise is overfitted.",
     )
     max_iter: int = round_limit(400)
 
@@ -46,9 +47,10 @@ def run(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:
     tol = options.tol
     if tol is None:
         tol = 3e-3 if model.noise_var is None else 1e-3
-    gamma = np.ones(model.n)
+    gamma: Floats = np.ones(model.n)
     noise_var = model.noise(3e-3)
-    mean, converged = np.zeros(model.n), False
+    mean: Floats = np.zeros(model.n)
+    converged = False
     while not converged and monitor.rounds < options.max_iter:
         belief = posterior(model.columns, model.y, np.sqrt(gamma), noise_var)
         energy = _couple(gamma * belief.z_moments()[:, 0], options.coupling)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from divsbl.arrays import Bools
+from divsbl.arrays import Bools, Floats
 from divsbl.settings import setting
 from divsbl.solvers.block_learning import BlockPrior
 from divsbl.solvers.gaussian import Posterior
@@ -36,7 +36,8 @@ class SBLOptions(Options):
 def run(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
     prior = BlockPrior.start(model, 1, np.ones(model.n))
     noise_var = model.noise(3e-3)
-    mean, alive = np.zeros(model.n), np.ones(model.n, dtype=bool)
+    mean: Floats = np.zeros(model.n)
+    alive: Bools = np.ones(model.n, dtype=bool)
     converged = testing = False
     while not converged and monitor.rounds < options.max_iter:
         if not alive.all():

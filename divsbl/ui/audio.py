@@ -15,7 +15,7 @@ from divsbl.pipelines.recipe import Upload
 from divsbl.plots.sound import RANGE_DB, sounds
 from divsbl.ui import controls, results, shell
 from divsbl.ui.exports import source_name
-from divsbl.ui.inspector import inspect
+from divsbl.ui.inspector import inspect, piece_picker
 from divsbl.ui.uploads import receive, use_as_source
 from divsbl.ui.workbench import Workbench
 
@@ -51,51 +51,31 @@ def _body(bench: Workbench, scene: AudioScene) -> None:
     )
     frame, channel = divmod(index, scene.channels)
 
-    def choose(frame: int, channel: int) -> int:
-        return frame * scene.channels + channel
+    def choose(seconds: float, _: float) -> None:
+        store.update({"piece": scene.frame_at(seconds) * scene.channels + channel})
 
     with players.container():
         _players(scene, runs)
     with figure:
         shell.chart(
             sounds(scene, {method: run.estimate for method, run in runs.items()}, index),
-            **results.on_click(
-                "sounds", lambda x, _: store.update({"piece": choose(scene.frame_at(x), channel)})
-            ),
+            **results.on_click("sounds", choose),
         )
     st.caption(
-        f"Waveforms, and spectrograms down to {RANGE_DB} dB below the loudest point. Click a moment to inspect its frame below."
+        f"Waveforms, and spectrograms down to {RANGE_DB} dB below the loudest point. Click a "
+        "moment to inspect its frame below."
     )
     results.scores(runs)
     results.offer_whole(bench, offer, runs, whole.samples.size / scene.truth.size, "recording")
 
     moment = scene.start + frame * scene.n / scene.rate
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.subheader(f"Inside frame {frame}, at {moment:.2f} s", anchor=False)
-        st.number_input(
-            "Frame",
-            0,
-            scene.frames - 1,
-            width=150,
-            **store.bind("piece", lambda _: frame, lambda k: choose(k, channel)),
-        )
-        if scene.channels > 1:
-            st.selectbox(
-                "Channel",
-                range(scene.channels),
-                format_func=lambda k: str(k + 1),
-                width=110,
-                key="audio/channel",
-                index=channel,
-                on_change=lambda: store.update(
-                    {"piece": choose(frame, st.session_state["audio/channel"])}
-                ),
-            )
+    channels = [str(k + 1) for k in range(scene.channels)]
+    piece_picker(bench, index, f"at {moment:.2f} s", "frame", channels)
     inspect(bench, runs, index)
 
 
 def _loudest_piece(scene: AudioScene) -> int:
-    return int(np.abs(scene.truth[: 60 * scene.rate, 0]).argmax()) // scene.n * scene.channels
+    return int(np.abs(scene.truth[: 60 * scene.rate, 0]).argmax() // scene.n * scene.channels)
 
 
 def _players(scene: AudioScene, runs: results.Runs) -> None:
@@ -123,8 +103,9 @@ def _summary(bench: Workbench, scene: AudioScene, whole: Audio) -> str:
         scene.rate != whole.rate
     )
     return (
-        f"{shell.as_text(source_name(bench.recipe))}: {part} {whole.seconds:.2f} s, {channels}, {rate}. "
-        f"{scene.frames:,} frames of {scene.n} in the DCT; {scene.sample_rate:.3f} measurements a sample in all."
+        f"{shell.as_text(source_name(bench.recipe))}: {part} {whole.seconds:.2f} s, {channels}, "
+        f"{rate}. {scene.frames:,} frames of {scene.n} in the DCT; {scene.sample_rate:.3f} "
+        "measurements a sample in all."
     )
 
 

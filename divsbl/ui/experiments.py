@@ -208,7 +208,7 @@ def _report(table: pd.DataFrame, content: bytes) -> None:
     st.caption(shell.as_text(describe(table)))
     summary = readable_summary(table)
     formats = {
-        column: st.column_config.NumberColumn(format="%.4g")
+        str(column): st.column_config.NumberColumn(format="%.4g")
         for column in summary.select_dtypes(float)
     }
     st.dataframe(summary, hide_index=True, column_config=formats, placeholder="–")
@@ -221,5 +221,6 @@ def _report(table: pd.DataFrame, content: bytes) -> None:
             "Report as HTML", partial(html_report, table), f"{name}.html", on_click="ignore"
         )
     st.caption(
-        f"For many trials, use the command line: `divsbl experiment {name} -o {name}.csv --trials 100`."
+        f"For many trials, use the command line: `divsbl experiment {name} -o {name}.csv --trials "
+        "100`."
     )

@@ -73,6 +73,6 @@ def _example(store: Store) -> None:
     with figure.container():
         shell.chart(
             estimates(scene.truth, found),
-            f"{scene.n} values (grey), recovered from {len(scene.phi)} noisy random mixtures of them. "
-            "DivSBL-EP is this project's own variant, not the paper's.",
+            f"{scene.n} values (grey), recovered from {len(scene.phi)} noisy random mixtures of "
+            "them. DivSBL-EP is this project's own variant, not the paper's.",
         )

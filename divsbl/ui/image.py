@@ -11,7 +11,7 @@ from divsbl.pipelines.image import ImageScene
 from divsbl.plots.pictures import SHOWN_SIDE, gallery, png
 from divsbl.ui import controls, results, shell
 from divsbl.ui.exports import source_name
-from divsbl.ui.inspector import inspect
+from divsbl.ui.inspector import inspect, piece_picker
 from divsbl.ui.uploads import receive, use_as_source
 from divsbl.ui.workbench import Workbench
 
@@ -54,17 +54,16 @@ def _body(bench: Workbench, scene: ImageScene) -> None:
     height, width = scene.truth.shape[:2]
     middle = scene.patch_at(height / 2, width / 2) * scene.channels
     index = middle if store["piece"] is None else min(store["piece"], scene.count - 1)
-    patch, channel = divmod(index, scene.channels)
 
-    def choose(patch: int, channel: int) -> int:
-        return patch * scene.channels + channel
+    def choose(x: float, y: float) -> None:
+        store.update({"piece": scene.patch_at(y, x) * scene.channels + index % scene.channels})
 
     with figure:
         shell.chart(
             gallery(scene, runs, index, store["uncertainty"]),
             **results.on_click(
                 "gallery",
-                lambda x, y: store.update({"piece": choose(scene.patch_at(y, x), channel)}),
+                choose,
             ),
         )
     noun = scene.protocol.removesuffix("s")
@@ -74,7 +73,8 @@ def _body(bench: Workbench, scene: ImageScene) -> None:
             max(height, width) > SHOWN_SIDE
         )
         st.caption(
-            f"{_CAPTIONS[store['uncertainty']]} Drag to zoom all, double-click to zoom out, click a {noun} to inspect it.{shrunk}"
+            f"{_CAPTIONS[store['uncertainty']]} Drag to zoom all, double-click to zoom out, click "
+            f"a {noun} to inspect it.{shrunk}"
         )
     results.scores(runs)
     results.offer_whole(
@@ -82,27 +82,7 @@ def _body(bench: Workbench, scene: ImageScene) -> None:
     )
 
     top, left = scene.corner(index)
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.subheader(f"Inside {noun} {patch}, at x = {left}, y = {top}", anchor=False)
-        st.number_input(
-            noun.title(),
-            0,
-            scene.count // scene.channels - 1,
-            width=150,
-            **store.bind("piece", lambda _: patch, lambda k: choose(k, channel)),
-        )
-        if scene.channels > 1:
-            st.selectbox(
-                "Channel",
-                range(scene.channels),
-                format_func=_CHANNELS.__getitem__,
-                width=190,
-                key="image/channel",
-                index=channel,
-                on_change=lambda: store.update(
-                    {"piece": choose(patch, st.session_state["image/channel"])}
-                ),
-            )
+    piece_picker(bench, index, f"at x = {left}, y = {top}", noun, _CHANNELS[: scene.channels])
     inspect(bench, runs, index)
 
 
@@ -118,8 +98,9 @@ def _summary(bench: Workbench, scene: ImageScene, whole: Floats) -> str:
         else "Columns in a wavelet basis"
     )
     return (
-        f"{shell.as_text(source_name(bench.recipe))}: {size}, {'colour' if scene.channels > 1 else 'grey'}. "
-        f"{cut}; {scene.sample_rate:.3f} measurements a value in all."
+        f"{shell.as_text(source_name(bench.recipe))}: {size}, "
+        f"{'colour' if scene.channels > 1 else 'grey'}. {cut}; {scene.sample_rate:.3f} "
+        "measurements a value in all."
     )
 
 

@@ -1,6 +1,6 @@
 """The tabs that look inside one problem: estimate, γ, B_i and intervals; and the export."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import streamlit as st
@@ -52,6 +52,27 @@ def inspect(bench: Workbench, runs: Runs, index: int, *, estimate: bool = True) 
             _intervals(bench, truth, results)
 
 
+def piece_picker(
+    bench: Workbench, index: int, title: str, noun: str, channels: Sequence[str]
+) -> None:
+    """A heading, and inputs for the frame or tile and its channel."""
+    store, (place, channel) = bench.store, divmod(index, len(channels))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.subheader(f"Inside {noun} {place}, {title}", anchor=False)
+        binding = store.bind("piece", lambda _: place, lambda k: k * len(channels) + channel)
+        st.number_input(
+            noun.title(), 0, bench.scene.count // len(channels) - 1, width=150, **binding
+        )
+        if len(channels) > 1:
+            binding = store.bind(
+                "piece",
+                lambda _: channels[channel],
+                lambda name: place * len(channels) + channels.index(name),
+                part="channel",
+            )
+            st.selectbox("Channel", channels, width=190, **binding)
+
+
 def _having(results: Results, what: str, *fields: str) -> dict[str, Result]:
     """The results with one of `fields`; a line names the methods without."""
     having = {
@@ -74,7 +95,10 @@ def _variances(truth: Floats | None, results: Results, block_size: int) -> None:
             grey = " Grey marks " + (
                 "the coefficients with 99% of the true energy." if dense else "the true non-zeros."
             )
-        caption = f"The prior spread √γ that each method learned.{grey} Dotted lines are the preset block borders."
+        caption = (
+            f"The prior spread √γ that each method learned.{grey} Dotted lines are the preset "
+            "block borders."
+        )
         shell.chart(coefficients.variances(truth, rows), caption)
 
 
@@ -92,8 +116,9 @@ def _correlations(truth: Floats | None, results: Results) -> None:
         elif alive := len(coefficients.strongest_blocks(result)):
             shell.chart(
                 coefficients.correlation_matrices(result),
-                f"Bᵢ of the {min(alive, coefficients.MOST_MATRICES)} strongest of {alive} surviving "
-                "blocks, titled by their coefficients. Red entries move together, blue ones oppositely.",
+                f"Bᵢ of the {min(alive, coefficients.MOST_MATRICES)} strongest of {alive} "
+                "surviving blocks, titled by their coefficients. Red entries move together, blue "
+                "ones oppositely.",
                 key=f"matrices/{method}",
             )
         else:
@@ -114,5 +139,9 @@ def _intervals(bench: Workbench, truth: Floats | None, results: Results) -> None
         )
     for method, result in bayesian.items():
         if r_hat := result.diagnostics.get("split R-hat"):
-            caption += f" {label(method)} uses sample quantiles; its worst split R-hat is {r_hat:.2f} (under 1.1 is well mixed)."
-    shell.chart(coefficients.intervals(truth, bayesian, level), caption)
+            caption += (
+                f" {label(method)} uses sample quantiles; its worst split R-hat is {r_hat:.2f} "
+                "(under 1.1 is well mixed)."
+            )
+    lead = "Left, each band around its estimate; right, the same with the estimate taken off. "
+    shell.chart(coefficients.intervals(truth, bayesian, level), lead + caption)

@@ -92,7 +92,10 @@ def sweep(page: Store, bench: Workbench) -> None:
     best = _best(errors.mean(axis=0).ravel())
     titles, score = [table[name].label for name in names], score_name(bench)
     if len(names) == 1:
-        caption = f"The mean over {seeds} seeds; the band runs from the best seed to the worst. The star is the lowest."
+        caption = (
+            f"The mean over {seeds} seeds; the band runs from the best seed to the worst. The "
+            "star is the lowest."
+        )
         shell.chart(sweep_curve(method, titles[0], axes[first], errors, score), caption)
     else:
         shell.chart(
@@ -107,7 +110,8 @@ def suggest(page: Store, bench: Workbench) -> None:
     solver, points = bench.recipe.solver(method), tuning.candidates(method)
     trials = tuning.held_out_trials(tuning.sample_problems(bench.scene), seed)
     st.caption(
-        "Each candidate is fitted without some of the measurements and scored on how well it predicts them. The truth is never used."
+        "Each candidate is fitted without some of the measurements and scored on how well it "
+        "predicts them. The truth is never used."
     )
     fixed = tuple(item for item in solver.options.changed().items() if item[0] not in points[0])
     key = bench.key("suggest", method, fixed, solver.known_noise, seed)

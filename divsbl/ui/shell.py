@@ -89,7 +89,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     head = "".join(f"<th>{cell}</th>" for cell in header)
     body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
     st.html(
-        f"<div class='scores'><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+        "<div "
+        f"class='scores'><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
     )
 
 

@@ -21,6 +21,7 @@ from divsbl.ui import controls, results, shell
 from divsbl.ui.cache import SHARED
 from divsbl.ui.exports import source_name
 from divsbl.ui.inspector import inspect
+from divsbl.ui.store import Store
 from divsbl.ui.uploads import receive, use_as_source
 from divsbl.ui.workbench import Workbench
 
@@ -147,18 +148,20 @@ def _sidebar(bench: Workbench) -> None:
                 for name, usual in zip(
                     ("blocks", "block_length"), PAPER_SHAPES[source], strict=True
                 ):
-                    low, high = store.specs[name].useful_range
-                    value = store[name] or usual
-                    st.slider(
-                        min_value=int(low),
-                        max_value=max(int(high), value),
-                        **store.described(name),
-                        **store.bind(name, lambda _, value=value: value),
-                    )  # type: ignore[misc]
+                    _shape_slider(store, name, usual)
                 store.control("correlation")
         elif source != MEASUREMENTS:
             _excerpt_controls(bench)
     controls.further_controls(bench)
+
+
+def _shape_slider(store: Store, name: str, usual: int) -> None:
+    """Until it is moved, it follows the paper's value for the kind of signal."""
+    value = store[name] or usual
+    most = max(int(store.specs[name].useful_range[1]), value)
+    st.slider(
+        min_value=1, max_value=most, **store.described(name), **store.bind(name, lambda _: value)
+    )
 
 
 def _first_view(upload: Upload) -> dict[str, Any]:
@@ -192,13 +195,13 @@ def _column_controls(bench: Workbench) -> None:
 def _excerpt_controls(bench: Workbench) -> None:
     store = bench.store
     with st.expander("Basis and excerpt", expanded=store["source"] == UPLOAD):
-        names = {None: "Automatic", **_BASIS_NAMES}
         store.choose(
             "basis",
             [None, *BASES],
             st.selectbox,
-            names.__getitem__,
-            help="The domain in which the signal is block sparse. Automatic is none if half the values are zero, else the DCT.",
+            lambda name: _BASIS_NAMES.get(name, "Automatic"),
+            help="The domain in which the signal is block sparse. Automatic is none if half the "
+            "values are zero, else the DCT.",
         )
         try:
             total = len(bench.recipe.data())
@@ -225,7 +228,7 @@ def _measurement_controls(bench: Workbench) -> None:
             st.button(
                 f"Forget {shell.as_text(upload.name)}",
                 f"forget/{slot}",
-                on_click=bench.uploads.pop,
+                on_click=bench.uploads.__delitem__,
                 args=(slot,),
                 type="tertiary",
                 icon=":material/close:",

@@ -41,9 +41,10 @@ class Store:
         encode: Callable[[Any], Any] = lambda value: value,
         decode: Callable[[Any], Any] = lambda value: value,
         then: Callable[[], object] = lambda: None,
+        part: str = "",
     ) -> dict[str, Any]:
-        """The `key` and `on_change` that tie a widget to a setting."""
-        key, wanted = f"{self.scope}/{name}", encode(self[name])
+        """The `key` and `on_change` that tie a widget to a setting, or to a named `part` of it."""
+        key, wanted = f"{self.scope}/{part or name}", encode(self[name])
         if key not in st.session_state or st.session_state[key] != wanted:
             st.session_state[key] = wanted
 

@@ -7,10 +7,11 @@ import streamlit as st
 
 from divsbl.experiments import tuning
 from divsbl.pipelines.api import LAYOUTS
-from divsbl.pipelines.recipe import method_specs
+from divsbl.pipelines.recipe import MEASUREMENTS, Recipe, method_specs
 from divsbl.plots.coefficients import estimates
 from divsbl.plots.tuning import shown
-from divsbl.settings import Spec
+from divsbl.problems.synthetic import KINDS, Generator
+from divsbl.settings import Spec, specs
 from divsbl.solvers.registry import REGISTRY, label
 from divsbl.ui import searches, shell
 from divsbl.ui.cache import SHARED
@@ -99,46 +100,39 @@ def _current_run(bench: Workbench, method: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.metric(score, f"{error:.3g}")
         st.metric("Rounds", result.n_iter)
-        settings = {
-            "problem": f"{recipe.kind}: {source_name(recipe)}",
-            "method": label(method),
-            **{name: value for name, value in recipe.values.items() if name in _posing(bench)},
-            **{name: value for name, value in vars(solver.options).items() if name != "noise_std"},
-        }
-        if not REGISTRY[method].uses_blocks:
-            del settings["block_size"]
-        settings["seed"] = recipe.values["seed"]
-        settings |= (
-            {"method seed": solver.options.changed()["seed"]}
-            if "seed" in solver.options.changed()
-            else {}
-        )
         outcome = {score: f"{error:.3g}", "Rounds": str(result.n_iter)}
         st.button(
-            "Pin this run", icon=":material/push_pin:", on_click=_pin, args=(outcome, settings)
+            "Pin this run",
+            icon=":material/push_pin:",
+            on_click=_pin,
+            args=(outcome, _settings(recipe, method)),
         )
     pieces = (
-        f" The score pools {len(tuning.sample_problems(scene))} of its pieces; this is the strongest."
-        * (scene.count > 1)
+        f" The score pools {len(tuning.sample_problems(scene))} of its pieces; this is the "
+        "strongest." * (scene.count > 1)
     )
     picked = "".join(
         f" {name.capitalize()}: {value:.3g}." for name, value in result.diagnostics.items()
     )
     shell.chart(
         estimates(problem.x, {method: result.mean}),
-        f"The {recipe.kind.title()} page's problem ({shell.as_text(source_name(recipe))}), with the "
-        f"options now set.{pieces}{picked} Options carry back to that page.",
+        f"The {recipe.kind.title()} page's problem ({shell.as_text(source_name(recipe))}), with "
+        f"the options now set.{pieces}{picked} Options carry back to that page.",
     )
 
 
-def _posing(bench: Workbench) -> set[str]:
-    """The names of the settings that pose the problem."""
-    shape = {"length", "blocks", "block_length", "correlation", "column", "noise_std"}
-    return {
-        "known_noise",
-        *bench.recipe.scene_settings(),
-        *(shape & bench.store.changed.keys()),
-    } - {"correlation"}
+def _settings(recipe: Recipe, method: str) -> dict[str, Any]:
+    """All that decides the run's score, under the names that links use."""
+    if recipe.source == MEASUREMENTS:
+        posing = {"noise_std": recipe.values["noise_std"]}
+    else:
+        own = specs(Generator) if recipe.source in KINDS else recipe.values.keys() & {"column"}
+        posing = recipe.scene_settings() | {
+            name: recipe.values[name] for name in (*own, "known_noise")
+        }
+    names = ["block_size"] * REGISTRY[method].uses_blocks + list(method_specs(method))
+    options = {name: recipe.values[name] for name in names}
+    return {"problem": source_name(recipe), "method": label(method), **options, **posing}
 
 
 def _pin(outcome: dict[str, str], settings: dict[str, Any]) -> None:

@@ -42,13 +42,14 @@ def draw(controls: Controls) -> None:
         for (method, size), result in zip(cases, results, strict=True)
     ]
     changes = " and ".join(
-        f"{label(method)}'s from {errors[method, sizes[0]]:.2g} to {errors[method, sizes[-1]]:.2g}"
+        f"{label(method)}'s NMSE goes from {errors[method, sizes[0]]:.2g} to "
+        f"{errors[method, sizes[-1]]:.2g}"
         for method in ("divsbl", "bsbl")
     )
     shell.chart(
         variances(truth, rows, columns=2),
         "Learned √γ over the true non-zeros (grey), with NMSE in each title. "
-        f"From L = {sizes[0]} to {sizes[-1]}, NMSE moves: {changes}. PC-SBL and SBL have no L.",
+        f"From L = {sizes[0]} to {sizes[-1]}, {changes}. PC-SBL and SBL have no L.",
     )
 
 

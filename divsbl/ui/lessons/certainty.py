@@ -47,8 +47,9 @@ def draw(controls: Controls) -> None:
     closest = min(coverage, key=lambda method: abs(coverage[method][-1] - _LEVELS[-1]))
     shell.chart(
         calibration(_LEVELS, coverage),
-        f"Below the dashed line is overconfident. Over {_TRIALS} signals, DivSBL's 95% intervals hold "
-        f"{coverage['divsbl'][-1]:.0%} of the true non-zeros; {label(closest)} comes closest, at {coverage[closest][-1]:.0%}.",
+        f"Below the dashed line is overconfident. Over {_TRIALS} signals, DivSBL's 95% intervals "
+        f"hold {coverage['divsbl'][-1]:.0%} of the true non-zeros; {label(closest)} comes "
+        f"closest, at {coverage[closest][-1]:.0%}.",
     )
 
 
@@ -56,7 +57,8 @@ LESSON = Lesson(
     "How sure is it",
     "A 95% interval should hold the truth 95% of the time. A method that **fits** its variances "
     "and then treats them as known tends to be too sure.",
-    "Tell the methods the true noise. How much of the overconfidence was a noise estimate that was too low?",
+    "Tell the methods the true noise. How much of the overconfidence was a noise estimate that "
+    "was too low?",
     r"""
 $$\mu_j \pm z_{(1+p)/2} \sqrt{\Sigma_{jj}}$$
 

@@ -30,9 +30,9 @@ def draw(controls: Controls) -> None:
     shell.chart(
         replay(history, truth, problem.noise_std or 0, controls.block_size),
         f"In {result.n_iter} rounds NMSE went from {nmse(history[0].mean, truth):.2g} to "
-        f"{nmse(result.mean, truth):.2g}, and {blocks - len(strongest_blocks(result))} of {blocks} blocks "
-        "were pruned. Titles name the lines of Algorithm 1. The dashed line is the true σ; Bᵢ is shown "
-        "for the blocks that end strongest.",
+        f"{nmse(result.mean, truth):.2g}, and {blocks - len(strongest_blocks(result))} of "
+        f"{blocks} blocks were pruned. Titles name the lines of Algorithm 1. The dashed line is "
+        "the true σ; Bᵢ is shown for the blocks that end strongest.",
     )
 
 
@@ -48,11 +48,12 @@ With $S^i = \Sigma^i + \mu^i \mu^{i\top}$, a round of Algorithm 1 is:
 | Line | Step |
 |---|---|
 | 4–7 | Prune each block whose mean $\gamma$ is below the threshold |
-| 8 | $\sqrt{\gamma_{ij}} = 2A_{ij} / (\sqrt{T_{ij}^2 + 4A_{ij}} - T_{ij})$, where $A$ and $T$ come from $B_i^{-1}$ and $S^i$ |
+| 8 | $\sqrt{\gamma_{ij}} = 2A_{ij} / (\sqrt{T_{ij}^2 + 4A_{ij}} - T_{ij})$ |
 | 9–11 | $B_i = G_i^{-1} S^i G_i^{-1}$, constrained, then made Toeplitz |
-| 12 | $\Sigma = (\Sigma_0^{-1} + \Phi^\top \Phi / \sigma^2)^{-1}$ and $\mu = \Sigma \Phi^\top y / \sigma^2$ |
+| 12 | $\Sigma = (\Sigma_0^{-1} + \beta\Phi^\top \Phi)^{-1}$, $\mu = \beta\Sigma \Phi^\top y$ |
 | 13 | $\sigma^2 = (\lVert y - \Phi\mu \rVert^2 + \operatorname{tr} \Sigma \Phi^\top \Phi) / M$ |
 
+$A$ and $T$ come from $B_i^{-1}$ and $S^i$, and $\beta = 1/\sigma^2$.
 The cost is $y^\top C^{-1} y + \log\det C$ with $C = \sigma^2 I + \Phi \Sigma_0 \Phi^\top$.
 """,
     Controls,

@@ -40,22 +40,16 @@ def draw(controls: Controls) -> None:
     shell.chart(matrices(titled, 3, "Entry", panel=190))
     rng = np.random.default_rng(controls.seed)
     paths = scale * np.array([ar1_draw(_SIZE, controls.r, rng) for _ in range(_DRAWS)])
-    verdicts = {
-        (
-            True,
-            True,
-        ): "With equal γ and r = 0 the entries are independent and alike: SBL and BSBL both cover this.",
-        (True, False): "With equal γ this is **BSBL's** prior: one variance for the whole block.",
-        (
-            False,
-            True,
-        ): "With r = 0 this is **SBL's** prior: independent entries, each with its own variance.",
-        (False, False): "With unequal γ and r ≠ 0, only **DivSBL's** prior covers this.",
-    }
-    shell.chart(
-        draws(paths, scale),
-        "Dashed lines are ±2√γ. " + verdicts[len(set(knots)) == 1, controls.r == 0],
-    )
+    equal, independent = len(set(knots)) == 1, controls.r == 0
+    if equal and independent:
+        verdict = "With equal γ and r = 0, both SBL's and BSBL's priors cover this."
+    elif equal:
+        verdict = "With equal γ this is **BSBL's** prior: one variance for the whole block."
+    elif independent:
+        verdict = "With r = 0 this is **SBL's** prior: independent entries with their own γ."
+    else:
+        verdict = "With unequal γ and r ≠ 0, only **DivSBL's** prior covers this."
+    shell.chart(draws(paths, scale), f"Dashed lines are ±2√γ. {verdict}")
 
 
 LESSON = Lesson(

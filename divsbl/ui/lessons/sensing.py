@@ -48,15 +48,17 @@ def draw(controls: Controls) -> None:
     needed = int(np.searchsorted(np.cumsum(detail), 0.95 * detail.sum())) + 1
     shell.chart(
         two_domains(samples, x, problem.y, (result.mean @ basis, result.mean), patch),
-        f"{needed} of {len(x)} coefficients hold 95% of the energy{' beyond the mean brightness' * bool(patch)}. "
-        f"From {len(problem.y)} measurements, DivSBL (blue) recovers all {len(x)} with NMSE {nmse(result.mean, x):.3g}.",
+        f"{needed} of {len(x)} coefficients hold 95% of the "
+        f"energy{' beyond the mean brightness' * bool(patch)}. From {len(problem.y)} "
+        f"measurements, DivSBL (blue) recovers all {len(x)} with NMSE {nmse(result.mean, x):.3g}.",
     )
 
 
 LESSON = Lesson(
     "Compressed sensing",
-    "Sounds and pictures look busy, but in the right basis their energy sits in a few **clusters**. "
-    "That is why a few random mixtures of the values are enough to get them all back.",
+    "Sounds and pictures look busy, but in the right basis their energy sits in a few "
+    "**clusters**. That is why a few random mixtures of the values are enough to get them all "
+    "back.",
     "Lower the sample rate until recovery fails. Then switch to speech or the photo: what does the "
     "breaking point have to do with the number of large coefficients?",
     r"""

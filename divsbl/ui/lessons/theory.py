@@ -10,7 +10,7 @@ from divsbl.settings import Settings, setting
 from divsbl.ui import shell
 from divsbl.ui.lessons.lesson import Lesson, generated, sensing_setting, solved
 
-_N, _EXACT = 160, 1e-6
+_N, _EXACT, _THRESHOLD = 160, 1e-6, 3e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ def draw(controls: Controls) -> None:
     problems = [generated(shape | {"blocks": count}, "homoscedastic") for count in counts]
     solver = Solver.create(
         "divsbl",
-        {"block_size": size, "tol": 1e-7, "max_iter": 300, "prune_threshold": 1e-7},
+        {"block_size": size, "tol": 1e-7, "max_iter": 300, "prune_threshold": _THRESHOLD},
         known_noise=True,
     )
     results = solved([(solver, problem) for problem in problems])
@@ -51,11 +51,12 @@ def draw(controls: Controls) -> None:
     gamma = np.asarray(results[last - 1].gamma)
     shell.chart(
         recovery_bound(errors, bound),
-        f"**Theorem 1.** Recovery was exact (NMSE below {_EXACT:g}) in {tally(True)} trials inside the "
-        f"bound and {tally(False)} outside. The theorem is about the global minimum, which EM may miss, "
-        "and it does not rule out success outside.\n\n"
-        f"**Theorem 2,** as the paper states it, allows a local minimum at most √M = {m**0.5:.1f} non-zero γ. "
-        f"The run with K₀ = {last} has {last * size} true non-zeros and ended with "
+        f"**Theorem 1.** Recovery was exact (NMSE below {_EXACT:g}) in {tally(True)} trials "
+        f"inside the bound and {tally(False)} outside. The theorem is about the global minimum, "
+        "which EM may miss, and it does not rule out success outside. DivSBL is told σ = 0, and "
+        f"prunes at {_THRESHOLD:g}.\n\n**Theorem 2,** as the paper states it, allows a local "
+        f"minimum at most √M = {m**0.5:.1f} non-zero γ. The run with K₀ = {last} has "
+        f"{last * size} true non-zeros and ended with "
         f"{np.count_nonzero(gamma > 1e-6 * gamma.max())} γ above a millionth of the largest.",
     )
 

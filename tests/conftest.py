@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import divsbl
+from divsbl.pipelines.api import make_scene
+
+settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+# Test processes already fill the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture(scope="session")
+def uploads():
+    return FIXTURES / "uploads"
+
+
+@pytest.fixture(scope="session")
+def reference():
+    with np.load(FIXTURES / "heteroscedastic.npz") as cases:
+        return dict(cases)
+
+
+@pytest.fixture(scope="session")
+def problem():
+    """Builds one of the paper's synthetic problems."""
+
+    def build(kind="heteroscedastic", seed=0, snr=20, sample_rate=80 / 162, **shape):
+        x = divsbl.generate_signal(kind, seed=seed, **shape)
+        return make_scene(x, {"seed": seed, "snr": snr, "sample_rate": sample_rate}).problem(0)
+
+    return build

@@ -1,0 +1,216 @@
+"""The dashboard in Chromium."""
+
+import os
+import re
+
+import numpy as np
+import psutil
+import pytest
+import soundfile
+from playwright.sync_api import expect
+
+import divsbl
+from benchmarks import driver
+from benchmarks.driver import settle, slider
+
+pytestmark = pytest.mark.skipif(
+    not driver.CHROMIUM and not os.environ.get("CI"), reason="Chromium is not on PATH"
+)
+expect.set_options(timeout=20_000)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with driver.dashboard(cwd=tmp_path_factory.mktemp("elsewhere")) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    assert driver.CHROMIUM, "CI must install Chromium"
+    with driver.chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(server, browser):
+    yield lambda path, base=server[0]: driver.visit(browser, base + path)
+    for context in browser.contexts:
+        failures = context.pages[0].get_by_test_id("stException").all_inner_texts()
+        context.close()
+        assert not failures
+
+
+def errors(page):
+    return page.locator(".scores td:nth-child(2)").all_inner_texts()
+
+
+def upload(page, label, path):
+    page.get_by_test_id("stFileUploader").filter(has_text=label).locator("input").set_input_files(
+        path
+    )
+
+
+def status(page):
+    return page.locator(".st-key-status")
+
+
+def go_to(page, name):
+    page.locator(".st-key-navigation").get_by_role("link", name=name).click()
+    page.wait_for_url(re.compile(name))
+    settle(page)
+
+
+def click_panel(page, panel, across, down):
+    box = page.locator(f".js-plotly-plot .draglayer .{panel} .nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"], steps=4)
+    page.wait_for_timeout(300)
+    page.mouse.down()
+    page.mouse.up()
+
+
+@pytest.mark.parametrize(
+    "path", ["/Signal", "/", "/Audio", "/Image", "/Learn", "/Tune", "/Experiments"]
+)
+def test_each_page_opens_on_a_result(visit, path):
+    page = visit(path)
+    expect(page.locator(".js-plotly-plot").first).to_be_in_viewport()
+    expect(page.locator(".st-key-navigation a")).to_have_count(7)
+    expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)
+
+
+def test_a_copied_link_gives_the_same_numbers_on_a_new_server(visit):
+    page = visit("/Signal")
+    before = errors(page)
+    slider(page, "Sample rate M/N").press("ArrowRight")
+    page.wait_for_url(re.compile("sample_rate=0.51"))
+    slider(page, "SNR (dB)").press("End")
+    page.wait_for_url(re.compile("snr=inf"))
+    settle(page)
+    assert errors(page) != before
+    with driver.dashboard() as (fresh, _):
+        assert errors(visit("/Signal?" + page.url.partition("?")[2], fresh)) == errors(page)
+
+
+def test_uploads_and_settings_survive_a_page_switch_and_stay_private(visit, uploads):
+    page = visit("/Audio?frame=120&snr=31")
+    upload(page, "Or upload", uploads / "voice-memo.m4a")
+    expect(status(page)).to_contain_text("voice-memo.m4a")
+    settle(page)
+    before, link = errors(page), page.url
+    expect(page.locator("audio")).to_have_count(3)
+    go_to(page, "Learn")
+    go_to(page, "Audio")
+    assert errors(page) == before
+    assert "snr=31" in page.url
+    stranger = visit("/Audio?" + link.partition("?")[2])
+    expect(stranger.get_by_text("stays with its owner")).to_be_visible()
+    expect(stranger.get_by_text("voice-memo")).to_have_count(0)
+
+
+def test_a_large_upload_is_not_written_to_disk(visit, server, tmp_path):
+    soundfile.write(tmp_path / "long.wav", np.sin(np.arange(10**7) * 0.1), 16_000)
+    page, process = visit("/Audio?frame=120&methods=divsbl"), psutil.Process(server[1].pid)
+    if not hasattr(process, "io_counters"):
+        pytest.skip("this system does not count a process's writes")
+    before = process.io_counters().write_bytes
+    upload(page, "Or upload", tmp_path / "long.wav")
+    expect(status(page)).to_contain_text("long.wav")
+    assert process.io_counters().write_bytes - before < 5_000_000
+
+
+def test_clicking_a_tile_inspects_it_and_pictures_zoom_together(visit, uploads):
+    page = visit("/Image?size=64")
+    upload(page, "Or upload", uploads / "phone.heic")
+    expect(status(page)).to_contain_text("phone.heic")
+    settle(page)
+    click_panel(page, "x2y2", 0.9, 0.1)
+    expect(page.get_by_text("Inside tile 3, at x = 48, y = 0")).to_be_visible()
+    settle(page)
+    box = page.locator(".draglayer .xy .nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + 20, box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 120, box["y"] + 95, steps=5)
+    page.mouse.up()
+    page.wait_for_timeout(500)
+    left, right = page.locator(".js-plotly-plot").first.evaluate(
+        "p => [p._fullLayout.xaxis.range, p._fullLayout.xaxis3.range]"
+    )
+    assert left == pytest.approx(right)
+    assert left[1] - left[0] < 40
+
+
+def test_clicking_a_moment_inspects_its_frame(visit):
+    page = visit("/Audio?start=1&duration=0.3")
+    click_panel(page, "x2y2", 0.85, 0.3)
+    expect(page.get_by_text("Inside frame 8, at 1.24 s")).to_be_visible()
+
+
+def test_the_replay_steps_plays_and_pauses(visit):
+    page = visit("/Learn?lesson=3")
+    shown = page.locator(".slider-label").first
+
+    def press(name):
+        page.locator(".updatemenu-button", has_text=name).click()
+
+    def estimate():
+        return page.locator(".subplot.xy .js-line").last.get_attribute("d")
+
+    last, final = shown.text_content(), estimate()
+    for name, expected in (("Step", 1), ("Step", 2), ("Step", 3), ("Back", 2)):
+        press(name)
+        expect(shown).to_have_text(f"Round {expected}")
+        page.wait_for_timeout(200)
+    assert estimate() != final
+    press("Play")
+    expect(shown).not_to_have_text("Round 2")
+    press("Pause")
+    page.wait_for_timeout(800)
+    paused = shown.text_content()
+    page.wait_for_timeout(800)
+    assert shown.text_content() == paused != last
+    press("Play")
+    expect(shown).to_have_text(last)
+    assert estimate() == final
+
+
+def test_a_run_is_downloaded_and_reopened_from_another_page(visit, tmp_path):
+    page = visit("/Image?size=32&snr=17&view=export")
+    for button, name in (("Save this run", "run"), ("PNG", "out.png")):
+        with page.expect_download() as download:
+            page.get_by_role("button", name=re.compile(f"{button}$")).filter(
+                has_text=button
+            ).first.click()
+        download.value.save_as(tmp_path / name)
+    assert divsbl.load_image(tmp_path / "out.png").shape == (21, 32, 3)
+    other = visit("/Signal")
+    other.get_by_text("Saved run", exact=True).click()
+    upload(other, "Open a saved run", tmp_path / "run")
+    other.wait_for_url(re.compile("Image.*snr=17"))
+    settle(other)
+    assert other.locator(".scores").inner_text() == page.locator(".scores").inner_text()
+
+
+def test_a_whole_picture_can_be_cancelled(visit):
+    page = visit("/Image?size=32&source=astronaut")
+    before = errors(page)
+    page.get_by_role("button", name="Process the whole picture").click()
+    expect(status(page)).to_contain_text("Running DivSBL")
+    page.get_by_role("button", name="Cancel").click()
+    expect(status(page)).to_contain_text("reduced from")
+    settle(page)
+    assert errors(page) == before
+
+
+def test_the_camera_and_the_microphone(visit):
+    page = visit("/Image?size=32")
+    page.get_by_text("Use the camera").click()
+    page.wait_for_function("document.querySelector('video')?.readyState > 2")
+    page.get_by_test_id("stCameraInputButton").click()
+    expect(status(page)).to_contain_text("camera-input")
+    page = visit("/Audio?frame=120")
+    page.get_by_text("Use the microphone").click()
+    page.get_by_role("button", name="Record", exact=True).click()
+    page.wait_for_timeout(1500)
+    page.get_by_role("button", name="Stop recording").click()
+    expect(status(page)).to_contain_text(".wav")

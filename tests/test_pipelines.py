@@ -1,0 +1,196 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import divsbl
+from divsbl.media.export import to_bytes, write_arrays
+from divsbl.pipelines.api import make_scene
+from divsbl.pipelines.engine import Solver, recover
+from divsbl.pipelines.outputs import metrics_csv
+from divsbl.pipelines.recipe import Recipe, Upload
+from divsbl.pipelines.saved import open_run, save_run
+from divsbl.pipelines.snippet import snippet
+from divsbl.pipelines.workers import start_pool
+
+
+def reassembled(scene):
+    canvas = scene.blank()
+    for index in range(scene.count):
+        scene.place(canvas, index, scene.coefficients(index))
+    return canvas
+
+
+@given(length=st.integers(1, 700), channels=st.integers(1, 3))
+def test_lapped_frames_are_an_orthonormal_basis(length, channels):
+    samples = np.random.default_rng(length).standard_normal((length, channels))
+    scene = make_scene(divsbl.Audio(samples, 8000), {"frame": 120})
+    assert np.allclose(reassembled(scene), samples)
+    energy = sum(np.sum(scene.coefficients(k) ** 2) for k in range(scene.count))
+    assert energy == pytest.approx(np.sum(samples**2))
+    assert (
+        scene.sample_rate == sum(len(scene.problem(k).y) for k in range(scene.count)) / samples.size
+    )
+
+
+@given(
+    height=st.integers(1, 300),
+    width=st.integers(1, 20),
+    colour=st.booleans(),
+    protocol=st.sampled_from(["tiles", "columns"]),
+)
+def test_any_picture_is_put_back_together(height, width, colour, protocol):
+    picture = np.random.default_rng(0).random((height, width, 3) if colour else (height, width))
+    assert np.allclose(reassembled(make_scene(picture, {"protocol": protocol})), picture)
+
+
+@pytest.mark.parametrize("basis", ["none", "dct", "wavelet"])
+@pytest.mark.parametrize("length", [1, 37, 2500])
+def test_any_signal_is_put_back_together(basis, length):
+    signal = np.random.default_rng(0).standard_normal(length)
+    assert np.allclose(reassembled(make_scene(signal, {"basis": basis})), signal)
+
+
+def test_frame_borders_do_not_click():
+    piano = divsbl.load_sample("piano")
+    error = (divsbl.reconstruct(piano, frame=120, workers=1).estimate - piano.samples)[:44_880, 0]
+    jumps = np.abs(np.diff(error, prepend=0).reshape(-1, 120)[1:])
+    assert jumps[:, 0].mean() < 1.2 * jumps.mean()
+
+
+@pytest.mark.parametrize("method", divsbl.METHODS)
+def test_degenerate_data_gives_finite_results(method):
+    silence, blip = divsbl.Audio(np.zeros((900, 2)), 8000), divsbl.Audio(np.ones((10, 1)) / 2, 8000)
+    for data in (silence, blip, np.ones((1, 1)), np.zeros((20, 20, 3)), np.full((9, 9), 0.5)):
+        run = divsbl.reconstruct(data, method, max_iter=30, workers=1)
+        assert np.isfinite(run.estimate).all()
+        assert np.isfinite(list(run.metrics.values())).all()
+
+
+def test_results_do_not_depend_on_the_worker_count():
+    start_pool(2).result()
+    for data, settings in (("chelsea", {"size": 48}), ("speech", {"frame": 120, "duration": 0.2})):
+        one, two = (
+            divsbl.reconstruct(divsbl.load_sample(data), workers=k, **settings) for k in (1, 2)
+        )
+        assert np.array_equal(one.estimate, two.estimate)
+
+
+def test_tiles_beat_columns_and_ep_beats_divsbl():
+    def error(method, protocol):
+        return divsbl.reconstruct(
+            divsbl.load_sample("camera"), method, size=64, protocol=protocol
+        ).nmse
+
+    assert error("divsbl-ep", "tiles") < error("divsbl", "tiles") < error("divsbl", "columns")
+
+
+def test_pixel_uncertainty_keeps_the_total_variance():
+    scene = make_scene(divsbl.load_sample("astronaut"), {"size": 32})
+    run = recover(scene, Solver.create("divsbl-ep", {}), details=scene.count)
+    total = sum(np.sum(result.std**2) for result in run._pieces.values())
+    assert 3 * np.sum(run._pixel_std**2) == pytest.approx(total, rel=1e-4)
+
+
+def test_raising_from_progress_cancels():
+    seen = []
+
+    def cancel(done, _canvas):
+        seen.append(done)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        recover(
+            make_scene(divsbl.load_sample("camera"), {}), Solver.create("sbl", {}), progress=cancel
+        )
+    assert seen == [1]
+
+
+def test_keys_see_a_one_value_edit_of_a_large_array():
+    picture = np.zeros((900, 900))
+    before = make_scene(picture, {}).key
+    picture[451, 333] = 0.001
+    assert make_scene(picture, {}).key != before
+
+
+@pytest.fixture(params=["generated", "ecg", "table", "sound", "picture", "measured", "no truth"])
+def recipe(request, uploads, problem, tmp_path, monkeypatch):
+    """A run of each kind, with its files in the working folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def upload(kind, name, content=None):
+        Path(name).write_bytes(content := content or (uploads / name).read_bytes())
+        return Upload.read(kind, name, content)
+
+    p = problem()
+    own = {"phi": p.phi, "y": p.y} | ({"x": p.x} if request.param == "measured" else {})
+    kind, values, files = {
+        "generated": (
+            "signal",
+            {
+                "source": "homoscedastic",
+                "blocks": 3,
+                "snr": np.inf,
+                "divsbl.toeplitz": False,
+                "methods": "divsbl,horseshoe,structomp",
+                "horseshoe.max_iter": 50,
+                "horseshoe.seed": 4,
+            },
+            {},
+        ),
+        "ecg": ("signal", {"source": "ecg", "first": 50, "count": 100, "basis": "wavelet"}, {}),
+        "table": ("signal", {"source": "upload"}, {"upload": upload("signal", "german-excel.csv")}),
+        "sound": (
+            "audio",
+            {"source": "upload", "duration": 0.05, "frame": 120, "known_noise": True},
+            {"upload": upload("audio", "browser-recording.wav")},
+        ),
+        "picture": ("image", {"size": 24, "zoom": 2.0, "across": 0.1, "seed": 5}, {}),
+    }.get(
+        request.param,
+        (
+            "signal",
+            {"source": "measurements"},
+            {"phi": upload("signal", "it's.mat", to_bytes(write_arrays, own, "mat"))},
+        ),
+    )
+    return Recipe.create(kind, values, files)
+
+
+def run_all(recipe):
+    return {
+        m: recover(recipe.scene(), recipe.solver(m), details=99, workers=1) for m in recipe.methods
+    }
+
+
+def test_the_snippet_repeats_the_run(recipe, capsys):
+    exec(snippet(recipe), {})
+    printed = dict(line.split() for line in capsys.readouterr().out.splitlines())
+    expected = {
+        m: run.metrics.get("nmse", run.metrics.get("residual"))
+        for m, run in run_all(recipe).items()
+    }
+    assert {method: float(value) for method, value in printed.items()} == pytest.approx(
+        expected, rel=1e-9
+    )
+
+
+def test_a_saved_run_comes_back_whole(recipe):
+    runs = run_all(recipe)
+    again, reopened = open_run(io.BytesIO(to_bytes(save_run, recipe, runs)))
+    assert again.values == recipe.values
+    assert again.scene().key == recipe.scene().key
+    for method, run in runs.items():
+        np.testing.assert_equal(
+            {**vars(reopened[method]), "_pieces": 0}, {**vars(run), "_pieces": 0}
+        )
+        for index, result in run._pieces.items():
+            np.testing.assert_equal(vars(reopened[method]._pieces[index]), vars(result))
+
+
+def test_names_stay_text_in_the_metrics():
+    runs = {"sbl": divsbl.reconstruct(np.ones(4), "sbl")}
+    assert metrics_csv("=1+1.csv", runs).splitlines()[1].startswith(b"'=1+1.csv,sbl,")
