@@ -127,6 +127,7 @@ def test_separators_and_index_columns_are_told_apart(text, expected):
         ("t,v\n0,a\n1,b\n2,c\n", "time or index"),
         ("v\nabout 1.5\n2.5\n3\n", "row 2 holds"),
         ("NaN,2.5,3.5,4.5,1.0", "entry 1"),
+        ("t,v\n0,1.5\n1,2.5\n2,x\n3,4\n", "row 4 holds 'x'"),
         ("just words\n", "no column of numbers"),
     ],
 )

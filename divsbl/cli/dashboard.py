@@ -1,8 +1,7 @@
 """`divsbl dashboard`."""
 
-import os
+import runpy
 import socket
-import subprocess
 import sys
 
 import click
@@ -23,7 +22,7 @@ _LOOPBACK = "127.0.0.1"
 )
 def dashboard(port: int | None, headless: bool, host: str) -> None:
     """Open the dashboard."""
-    command = [sys.executable, "-P", "-m", "streamlit", "run", str(app_folder() / "app.py")]
+    command = ["streamlit", "run", str(app_folder() / "app.py")]
     command += [f"--server.address={host}", f"--server.headless={str(headless).lower()}"]
     if port:
         try:
@@ -34,6 +33,6 @@ def dashboard(port: int | None, headless: bool, host: str) -> None:
                 f"Cannot listen on {host} port {port}. Choose another --port or --host."
             ) from error
         command.append(f"--server.port={port}")
-    if sys.platform == "win32":
-        sys.exit(subprocess.call(command))
-    os.execv(sys.executable, command)
+    # In this process, so that the first page need not import the library again.
+    sys.argv = command
+    runpy.run_module("streamlit", run_name="__main__")

@@ -63,15 +63,19 @@ class _Shape:
         whole = len(cells) >= self.width or is_number(cells[0])
         return bool(present) and all(map(is_number, present)) and whole and self.is_dated(cells)
 
-    def is_damaged_data(self, cells: list[str]) -> bool:
+    def is_damaged_data(self, cells: list[str], under_header: bool) -> bool:
         """Whether a row just above the data is a bad row of it, rather than a header or title."""
         values = self.values(cells)
         if len(cells) <= max(self.numeric) or not self.is_dated(cells):
             return False
-        if self.moments or any(map(_is_marred, values)):
+        if (
+            self.moments
+            or any(map(_is_marred, values))
+            or (under_header and any(map(is_number, values)))
+        ):
             return True
         if all(map(is_missing, values)):
-            return not all(re.fullmatch("-+", cell) for cell in values)  # a row of units
+            return not re.fullmatch("-+", "".join(values))  # a row of units
         return is_number(values[0]) or 2 * sum(map(is_number, values)) > len(values)
 
 
@@ -82,7 +86,12 @@ def _is_marred(cell: str) -> bool:
 
 def _body_start(rows: list[Row], shape: _Shape, notes: list[str]) -> int | None:
     start = next((k for k, (_, cells) in enumerate(rows) if shape.is_data(cells)), None)
-    while start and shape.is_damaged_data(rows[start - 1][1]):
+    first = start or 0
+    under_header = any(
+        len(cells) == shape.width and all(cells) and not any(map(is_number, cells))
+        for _, cells in rows[max(first - 3, 0) : max(first - 1, 0)]
+    )
+    while start and shape.is_damaged_data(rows[start - 1][1], under_header):
         if start > 1 and rows[start - 1][1] == [""] and " " in rows[start - 2][1][0]:
             break  # the spacer under a title
         start -= 1

@@ -57,7 +57,7 @@ _PAGE_DEFAULTS: dict[str, dict[str, dict[str, Any]]] = {
     "audio": {
         "block_size": {"default": 16},
         "start": {"default": 0.2},
-        "duration": {"default": 1.2, "high": 60},
+        "duration": {"default": 1.0, "high": 60},
         "max_hertz": {"default": 16_000},
     },
     "image": {"size": {"default": 160, "high": 1024}},

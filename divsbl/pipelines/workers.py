@@ -10,7 +10,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -73,10 +73,16 @@ def ordered_map(
     pool = _pools[workers][0] if count else None
     try:
         while pool and (count or running):
-            while count and len(running) < 2 * workers:
+            unfinished = [future for future in running if not future.done()]
+            # One slow batch at the head must not leave the other workers idle.
+            if count and len(unfinished) < 2 * workers and len(running) < 16 * workers:
                 size = max(1, min(int(_BATCH_SECONDS / seconds), count // (2 * workers), 64))
                 running.append(pool.submit(_run_batch, task, shared, list(islice(waiting, size))))
                 count -= size
+                continue
+            if running[0] in unfinished:
+                wait(unfinished, return_when=FIRST_COMPLETED)
+                continue
             outcomes, latest = running.popleft().result()
             seconds = (seconds + latest) / 2
             yield from outcomes

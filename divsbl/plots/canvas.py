@@ -28,15 +28,17 @@ class Canvas:
         gap: int = 32,
         x_gap: float = 0.07,
         legend: bool = False,
+        stacked: bool = False,
     ) -> None:
-        self.count, self.columns = count, min(columns, count)
+        """If `stacked`, each column has one x axis, which Plotly draws much faster."""
+        self.count, self.columns, self.stacked = count, min(columns, count), stacked
         self.traces: list[Trace] = []
         rows = -(-count // self.columns)
         inner = rows * panel + (rows - 1) * gap
         top, bottom = 30 + 30 * legend, 48
         self.layout: dict[str, Any] = {
             "height": inner + top + bottom,
-            "margin": {"l": 56, "r": 8, "t": top, "b": bottom},
+            "margin": {"l": 66, "r": 8, "t": top, "b": bottom},
             "font": {"size": 14},
             "showlegend": legend,
             "legend": {
@@ -56,7 +58,7 @@ class Canvas:
             x, y = self.refs(number)
             look = {
                 "tickfont": {"size": 13},
-                "automargin": True,
+                "automargin": count == 1,  # it costs a second drawing
                 "zeroline": False,
                 "exponentformat": "power",
             }
@@ -71,10 +73,9 @@ class Canvas:
                 **look,
             }
 
-    @staticmethod
-    def refs(panel: int) -> tuple[str, str]:
-        suffix = str(panel + 1) if panel else ""
-        return f"x{suffix}", f"y{suffix}"
+    def refs(self, panel: int) -> tuple[str, str]:
+        across = panel % self.columns if self.stacked else panel
+        return f"x{across + 1 if across else ''}", f"y{panel + 1 if panel else ''}"
 
     def add(self, panel: int, *traces: Trace) -> None:
         x, y = self.refs(panel)
@@ -84,7 +85,7 @@ class Canvas:
         """Set properties of a panel's "x" or "y" axis."""
         if title:
             properties["title"] = {"text": title, "font": {"size": 14}, "standoff": 6}
-        self.layout[f"{name}axis{self.refs(panel)[0][1:]}"].update(properties)
+        self.layout[f"{name}axis{self.refs(panel)['xy'.index(name)][1:]}"].update(properties)
 
     def share(self, x_title: str, y_title: str, *, same_y: bool = True, **y_axis: Any) -> None:
         """Link the panels' zoom, and label the outer axes."""
@@ -92,10 +93,10 @@ class Canvas:
             lowest = panel + self.columns >= self.count
             self.axis("x", panel, x_title * lowest, showticklabels=lowest)
             self.axis("y", panel, y_title * (panel % self.columns == 0), **y_axis)
-            if panel:
+            if self.refs(panel)[0] != "x":
                 self.axis("x", panel, matches="x")
-                if same_y:
-                    self.axis("y", panel, matches="y")
+            if panel and same_y:
+                self.axis("y", panel, matches="y")
 
     def title(self, panel: int, text: str, size: int = 15) -> None:
         x, y = self.refs(panel)
@@ -131,6 +132,21 @@ class Canvas:
                 **look,
             }
         )
+
+    def path(self, panel: int, outline: str, **look: Any) -> None:
+        """An SVG path behind the data, with x in data units and y from 0 to 1."""
+        x, y = self.refs(panel)
+        if outline:
+            self.layout["shapes"].append(
+                {
+                    "type": "path",
+                    "path": outline,
+                    "xref": x,
+                    "yref": f"{y} domain",
+                    "layer": "below",
+                    **look,
+                }
+            )
 
     def figure(self, frames: list[dict[str, Any]] | None = None, **layout: Any) -> Figure:
         content = {"data": self.traces, "layout": self.layout | layout, "frames": frames or []}

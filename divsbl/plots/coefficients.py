@@ -16,7 +16,7 @@ MOST_MATRICES = 8
 
 
 def _rows(count: int) -> Canvas:
-    return Canvas(count, panel=max(76, min(230, 400 // count - 20)))
+    return Canvas(count, panel=max(76, min(230, 400 // count - 20)), stacked=True)
 
 
 def estimates(
@@ -45,33 +45,15 @@ def shade_support(canvas: Canvas, panel: int, truth: Floats) -> None:
         energy = np.sort(truth**2)
         support = truth**2 >= energy[np.searchsorted(np.cumsum(energy), 0.01 * energy.sum())]
     edges = np.flatnonzero(np.diff(support, prepend=False, append=False)) - 0.5
-    x, y = canvas.refs(panel)
-    path = "".join(f"M{left},0H{right}V1H{left}Z" for left, right in edges.reshape(-1, 2))
-    if path:
-        canvas.layout["shapes"].append(
-            {
-                "type": "path",
-                "path": path,
-                "xref": x,
-                "yref": f"{y} domain",
-                "fillcolor": SHADE,
-                "line": {"width": 0},
-                "layer": "below",
-            }
-        )
+    outline = "".join(f"M{left},0H{right}V1H{left}Z" for left, right in edges.reshape(-1, 2))
+    canvas.path(panel, outline, fillcolor=SHADE, line={"width": 0})
 
 
 def mark_blocks(canvas: Canvas, panel: int, n: int, size: int) -> None:
     """Dotted borders of the preset blocks, unless they would run together."""
     if 1 < size < n <= 100 * size:
-        borders = {
-            "tick0": -0.5,
-            "dtick": size,
-            "showgrid": True,
-            "griddash": "dot",
-            "gridcolor": TRUTH,
-        }
-        canvas.axis("x", panel, minor=borders)
+        borders = "".join(f"M{start - 0.5},0V1" for start in range(size, n, size))
+        canvas.path(panel, borders, line={"color": TRUTH, "width": 1, "dash": "2px,3px"})
     canvas.axis("x", panel, range=[-0.5, n - 0.5], showgrid=False)
 
 
@@ -79,7 +61,11 @@ def variances(
     truth: Floats | None, rows: Sequence[tuple[str, str, Floats, int]], columns: int = 1
 ) -> Figure:
     """Each row is (method, note, γ, preset block size). √γ is drawn, to keep small ones visible."""
-    canvas = _rows(len(rows)) if columns == 1 else Canvas(len(rows), columns, panel=110, x_gap=0.03)
+    canvas = (
+        _rows(len(rows))
+        if columns == 1
+        else Canvas(len(rows), columns, panel=110, x_gap=0.03, stacked=True)
+    )
     for panel, (method, note, gamma, size) in enumerate(rows):
         curve = line(np.sqrt(gamma), colour(method), label(method), shape="hvh")
         canvas.add(panel, curve | {"fill": "tozeroy", "fillcolor": faded(colour(method), 0.35)})
@@ -168,7 +154,11 @@ def local_correlation(method: str, values: Floats, truth: Floats | None) -> Figu
 def intervals(truth: Floats | None, results: Mapping[str, Result], level: float) -> Figure:
     """Bands around each estimate and, to show their width, the same less the estimate."""
     canvas = Canvas(
-        2 * len(results), 2, panel=max(90, min(220, 540 // len(results) - 20)), x_gap=0.08
+        2 * len(results),
+        2,
+        panel=max(90, min(220, 540 // len(results) - 20)),
+        x_gap=0.12,
+        stacked=True,
     )
     for row, (method, result) in enumerate(results.items()):
         lower, upper = result.interval(level)

@@ -90,7 +90,7 @@ def replay(history: list[Round], truth: Floats, noise_std: float, size: int) -> 
     return canvas.figure(
         frames,
         height=700,
-        margin={"l": 56, "r": 12, "t": 130, "b": 48},
+        margin={"l": 66, "r": 12, "t": 130, "b": 48},
         updatemenus=[_buttons(len(history), len(history))],
         sliders=[_slider(len(history))],
     )

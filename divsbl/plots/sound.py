@@ -26,7 +26,7 @@ def sounds(scene: AudioScene, estimates: Mapping[str, Floats], piece: int | None
     """One channel of the original and each estimate, with the inspected frame marked."""
     frame, channel = divmod(piece or 0, scene.channels)
     rows = {"": scene.truth, **estimates}
-    canvas = Canvas(2 * len(rows), 2, panel=92, x_gap=0.11)
+    canvas = Canvas(2 * len(rows), 2, panel=92, x_gap=0.11, stacked=True)
     seconds, frame_seconds = len(scene.truth) / scene.rate, scene.n / scene.rate
     middles = scene.start + frame_seconds * (
         np.unique(np.linspace(0, scene.frames - 1, _TARGETS).round()) + 0.5
@@ -52,6 +52,7 @@ def sounds(scene: AudioScene, estimates: Mapping[str, Floats], piece: int | None
                 "y0": 0,
                 "dy": scene.rate / _WINDOW / 1000,
                 "coloraxis": "coloraxis",
+                "zsmooth": "fast",
                 "hoverinfo": "skip",
             },
         )

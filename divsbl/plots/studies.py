@@ -92,7 +92,7 @@ def _boxes(
         canvas.axis("x", panel, showgrid=True, **(log_axis(table[value]) if log else {}))
         if mark:
             canvas.box(panel, (mark, mark), line={"color": "gray", "dash": "dash", "width": 1.5})
-    canvas.share(title, "", same_y=False, autorange="reversed", dtick=1)
+    canvas.share(title, "", same_y=False, autorange="reversed", dtick=1, automargin=True)
     return canvas.figure()
 
 

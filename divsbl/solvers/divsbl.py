@@ -69,7 +69,7 @@ class DivSBLOptions(Options):
     seed: int = random_seed("Fixes the random start.")
     tol: float | None = tolerance(
         None,
-        "Stop once μ changes by less than this share of its norm (automatic: 1e-4 to 6e-3, "
+        "Stop once μ changes by less than this share of its norm (automatic: 1e-3 to 6e-3, "
         "by the noise), or with the "
         "reference preset, once no entry changes by this much (automatic: 1e-4).",
     )
@@ -163,5 +163,5 @@ def _has_settled(
     if options.preset == "reference":
         return bool(np.abs(mean - previous).max() < (1e-4 if options.tol is None else options.tol))
     # Changes far below the noise are overfitting, so noisy problems stop sooner.
-    automatic = min(max(0.3 * noise_share**0.5, 1e-4), 6e-3)
+    automatic = min(max(0.3 * noise_share**0.5, 1e-3), 6e-3)
     return settled(mean, previous, automatic if options.tol is None else options.tol)

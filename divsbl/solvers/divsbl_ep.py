@@ -47,26 +47,36 @@ class EPOptions(Options):
         True, "Model correlation", "Off, neighbours share their variance but not their sign."
     )
     damping: float = setting(
-        0.8, "Step", "How far each round moves. Lower it if rounds oscillate.", low=0.05, high=1
+        0.9, "Step", "How far each round moves. Lower it if rounds oscillate.", low=0.05, high=1
     )
-    tol: float = tolerance(5e-3)
+    tol: float | None = tolerance(
+        None,
+        "Stop once a round changes the estimate by less than this share of its norm. "
+        "Automatic is 2e-3 to 1e-2, by the noise.",
+    )
     max_iter: int = round_limit(40)
 
 
 def run(model: Model, options: EPOptions, monitor: Monitor) -> Result:
-    result = _propagate(model, options, monitor, centred=False)
-    # Strongly collinear columns break EP's premise that cavities are independent. Sites centred
-    # on zero are less accurate, but they cannot run away.
-    return result or cast(Result, _propagate(model, options, monitor, centred=True))
+    # Strongly collinear columns break EP's premise that cavities are independent, and it can run
+    # away. Shorter steps often cure that. Sites centred on zero always do, at a cost in accuracy.
+    return (
+        _propagate(model, options, monitor, options.damping)
+        or _propagate(model, options, monitor, options.damping / 2)
+        or cast(Result, _propagate(model, options, monitor, options.damping, centred=True))
+    )
 
 
-def _propagate(model: Model, options: EPOptions, monitor: Monitor, centred: bool) -> Result | None:
+def _propagate(
+    model: Model, options: EPOptions, monitor: Monitor, step: float, centred: bool = False
+) -> Result | None:
     """Run to the end, or return None once the estimate has stopped explaining y."""
     chain = start = starting_chain(model, options)
     site_mean: Floats = np.zeros(model.n)
     site_std: Floats = np.full(model.n, model.mean_energy**0.5)
     noise_var = model.noise(0.03 * model.power)
     mean: Floats = np.zeros(model.n)
+    movement = np.inf
     while True:
         belief = posterior(model.columns, model.y - site_mean @ model.columns, site_std, noise_var)
         seen, noise = cavities(belief, site_mean)
@@ -81,10 +91,15 @@ def _propagate(model: Model, options: EPOptions, monitor: Monitor, centred: bool
             return None
         else:
             new_mean, new_std = match_sites(mean, variance, seen, noise)
-        site_mean = site_mean + options.damping * (new_mean - site_mean)
-        site_std = site_std + options.damping * (new_std - site_std)
+        last_movement, movement = movement, float(np.linalg.norm(mean - previous))
+        if movement > last_movement:  # an oscillation
+            step = max(0.7 * step, options.damping / 3)
+        site_mean = site_mean + step * (new_mean - site_mean)
+        site_std = site_std + step * (new_std - site_std)
         noise_var = model.noise(max(update_noise(belief, model.m), 1e-6 * model.power))
-        gamma, converged = tilted.weights @ chain.levels, settled(mean, previous, options.tol)
+        automatic = min(max(0.15 * (noise_var / model.power) ** 0.5, 2e-3), 1e-2)
+        converged = settled(mean, previous, automatic if options.tol is None else options.tol)
+        gamma = tilted.weights @ chain.levels
         stopped = monitor.report(Round, mean, gamma, None, noise_var)
         if converged or stopped or monitor.rounds >= options.max_iter:
             break

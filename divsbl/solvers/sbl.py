@@ -34,7 +34,7 @@ class SBLOptions(Options):
 
 
 def run(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
-    prior = BlockPrior.start(model, 1, np.ones(model.n))
+    prior = BlockPrior.start(model, 1, np.full(model.n, 2 * model.mean_energy))
     noise_var = model.noise(3e-3)
     mean: Floats = np.zeros(model.n)
     alive: Bools = np.ones(model.n, dtype=bool)

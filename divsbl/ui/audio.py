@@ -31,21 +31,21 @@ def _body(bench: Workbench, scene: AudioScene) -> None:
     store, whole = bench.store, bench.recipe.data()
     summary = _summary(bench, scene, whole)
     offer, status = results.heading(bench, "Audio", summary)
-    players, figure, drawn = st.empty(), st.empty(), -1
+    players, figure = st.empty(), st.empty()
+    playable = -1
 
-    def show_finished(runs: dict[str, Reconstruction], method: str, canvas: Floats | None) -> None:
-        nonlocal drawn
-        if len(runs) > drawn:
-            drawn = len(runs)
+    def fill_in(runs: dict[str, Reconstruction], method: str, canvas: Floats | None) -> None:
+        nonlocal playable
+        if len(runs) > playable:
+            playable = len(runs)
             with players.container():
                 _players(scene, runs)
+            estimates = {name: run.estimate for name, run in runs.items()}
+            estimates[method] = scene.blank() if canvas is None else canvas
             with figure:
-                shell.chart(
-                    sounds(scene, {m: run.estimate for m, run in runs.items()}, None),
-                    key=f"partial/{drawn}",
-                )
+                shell.chart(sounds(scene, estimates, None), key=f"partial/{playable}")
 
-    runs = results.run_methods(bench, status, summary, show_finished)
+    runs = results.run_methods(bench, status, summary, fill_in)
     index = (
         _loudest_piece(scene) if store["piece"] is None else min(store["piece"], scene.count - 1)
     )

@@ -1,7 +1,10 @@
 """The Home page: what this is, a live example, and a way in for each kind of user."""
 
+from functools import partial
+
 import streamlit as st
 
+from divsbl.arrays import Floats
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, recover
 from divsbl.plots.coefficients import estimates
@@ -62,17 +65,21 @@ def _example(store: Store) -> None:
         )
     publish(store)
     scene = make_scene(generate_signal(seed=store["seed"]), store.changed)
-    found = {}
+    caption = (
+        f"{scene.n} values (grey), recovered from {len(scene.phi)} noisy random mixtures of them. "
+        "DivSBL-EP is this project's own variant, not the paper's."
+    )
+    found: dict[str, Floats] = {}
+
+    def draw(key: str) -> None:
+        with figure.container():
+            shell.chart(estimates(scene.truth, found), caption, key=key)
+
     for method in ("divsbl", "divsbl-ep"):
         solver = Solver.create(method, {"block_size": scene.block_size})
-        run = SHARED.get(("home", scene.key, solver))
-        if run is None:
-            with figure, st.spinner("Solving… the very first time also compiles the solvers."):
-                SHARED.put(("home", scene.key, solver), run := recover(scene, solver))
+        if found and not st.session_state.get("home drawn"):
+            draw("first")  # on the first launch, the next method takes seconds to compile
+        run = SHARED.remember(("home", scene.key, solver), partial(recover, scene, solver))
         found[method] = run.estimate
-    with figure.container():
-        shell.chart(
-            estimates(scene.truth, found),
-            f"{scene.n} values (grey), recovered from {len(scene.phi)} noisy random mixtures of "
-            "them. DivSBL-EP is this project's own variant, not the paper's.",
-        )
+    draw("example")
+    st.session_state["home drawn"] = True

@@ -99,6 +99,8 @@ class Workbench:
             key=lambda name: (REGISTRY[name].slow, list(solvers).index(name)),
         ):
             slow = " (a sampler, so this is slow)" * REGISTRY[method].slow
+            if runs and scene.count > 1:
+                show(runs, method, None)
             bar = Bar(status, f"Running {label(method)}{slow}", scene.count)
 
             def report(done: int, canvas: Floats, bar: Bar = bar, method: str = method) -> None:

@@ -1,0 +1,35 @@
+import os
+import platform
+from pathlib import Path
+
+import click
+
+from benchmarks import accuracy, dashboard, scaling, solvers
+from divsbl.pipelines.workers import core_count
+
+SECTIONS = {
+    "solvers": solvers.run,
+    "scaling": scaling.run,
+    "dashboard": dashboard.run,
+    "accuracy": accuracy.run,
+    "suggest": accuracy.suggestions,
+}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+@click.option(
+    "--reference",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder of reference problems (see docs/performance.md). Without it, bundled data is used.",
+)
+def main(sections, reference):
+    """Print the measurements as Markdown tables: all SECTIONS, or the named ones."""
+    print(
+        f"{platform.machine()}, {core_count()} cores of {os.cpu_count()}, Python {platform.python_version()}"
+    )
+    for name in sections or SECTIONS:
+        SECTIONS[name](reference)
+
+
+main()

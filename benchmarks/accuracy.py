@@ -1,0 +1,150 @@
+"""Accuracy on the reference problems, and how good "Suggest settings" is."""
+
+import numpy as np
+
+import divsbl
+from benchmarks.measure import audio_problems, reference_problems, table
+from divsbl.experiments import tuning
+from divsbl.experiments.material import read_material
+from divsbl.pipelines.api import make_scene
+from divsbl.pipelines.engine import Solver
+from divsbl.problems.metrics import interval_quality, nmse
+
+SETS = ("homoscedastic", "heteroscedastic", "audio")
+
+
+def _generated(kind, count, **sensing):
+    settings = {"sample_rate": 80 / 162, "snr": 20, **sensing}
+    return [
+        make_scene(divsbl.generate_signal(kind, seed=seed), {**settings, "seed": seed}).problem(0)
+        for seed in range(count)
+    ]
+
+
+def run(reference):
+    errors = [
+        nmse(divsbl.solve(p.phi, p.y, "divsbl-ep").mean, p.x)
+        for p in _generated("heteroscedastic", 100, snr=np.inf)
+    ]
+    table(
+        "DivSBL-EP on 100 noiseless heteroscedastic signals",
+        ["Mean NMSE", "Worst"],
+        [[float(np.mean(errors)), max(errors)]],
+    )
+    if not reference:
+        print("\nSkipped the reference problems: give --reference.")
+        return
+    columns = [_reference_column(*reference_problems(reference, name)) for name in SETS]
+    table(
+        "Mean NMSE on the reference problems",
+        ["", *SETS],
+        ([name, *(column[name] for column in columns)] for name in columns[0]),
+    )
+    pictures = {
+        path.stem: read_material("image", path.name, path)
+        for path in sorted((reference / "images").iterdir())
+    }
+    rows = (
+        [
+            f"{method}, {protocol}",
+            *(
+                float(
+                    np.mean(
+                        [
+                            divsbl.reconstruct(picture, method, protocol=protocol, seed=seed).nmse
+                            ** 0.5
+                            for seed in range(5)
+                        ]
+                    )
+                )
+                for picture in pictures.values()
+            ),
+        ]
+        for method, protocol in (("divsbl", "columns"), ("divsbl", "tiles"), ("divsbl-ep", "tiles"))
+    )
+    table("Root NMSE on the reference pictures, five seeds", ["", *pictures], rows)
+
+
+def _reference_column(problems, data):
+    size, threshold = int(data["block_size"]), float(data["prune_threshold"])
+
+    def solved(method, told=False, **options):
+        return [
+            divsbl.solve(
+                p.phi,
+                p.y,
+                method,
+                block_size=size,
+                noise_std=p.noise_std if told else None,
+                **options,
+            )
+            for p in problems
+        ]
+
+    def error(estimates):
+        means = (e.mean if isinstance(e, divsbl.Result) else e for e in estimates)
+        return float(np.mean([nmse(mean, p.x) for mean, p in zip(means, problems, strict=True)]))
+
+    def coverage(results):
+        return float(
+            np.mean(
+                [interval_quality(r, p.x, 0.95)[0] for r, p in zip(results, problems, strict=True)]
+            )
+        )
+
+    authors = {"preset": "reference", "prune_threshold": threshold}
+    tenth = np.array([result.mean for result in solved("divsbl", max_iter=10, **authors)])
+    default, ours = solved("divsbl"), solved("divsbl-ep")
+    return {
+        "Authors' DivSBL, threshold set by hand": error(data["divsbl"]),
+        "DivSBL, reference preset": error(solved("divsbl", **authors)),
+        "Its largest difference at round 10": float(np.abs(tenth - data["divsbl_10"]).max()),
+        "DivSBL, defaults": error(default),
+        "Its 95% coverage": coverage(default),
+        "DivSBL-EP": error(ours),
+        "DivSBL-EP's 95% coverage": coverage(ours),
+        "Published BSBL": error(data["bsbl"]),
+        "BSBL": error(solved("bsbl")),
+        "Published SBL": error(data["sbl"]),
+        "SBL": error(solved("sbl")),
+        "Published PC-SBL, told the noise": error(data["pcsbl_known_noise"]),
+        "PC-SBL, told the noise": error(solved("pcsbl", told=True)),
+    }
+
+
+def suggestions(reference):
+    sets = {kind: _generated(kind, 30) for kind in SETS[:2]} | {"audio": audio_problems(reference)}
+    solver, points, rows = Solver.create("divsbl", {}), tuning.candidates("divsbl"), []
+    for name, problems in sets.items():
+        true = np.array([list(tuning.scores(solver, points, [tuning.Trial(p)])) for p in problems])
+        picks = [
+            np.argmin(list(tuning.scores(solver, points, tuning.held_out_trials([p], 0))))
+            for p in problems
+        ]
+        suggested, best = true[np.arange(len(true)), picks], true.min(axis=1)
+        default = true[
+            :,
+            points.index({"block_size": 8, "correlation": "diversified", "prune_threshold": None}),
+        ]
+        means = [
+            float(errors.mean())
+            for errors in (default, suggested, true[:, true.mean(axis=0).argmin()], best)
+        ]
+        rows.append(
+            [
+                name,
+                *means,
+                f"{means[1] / means[3] - 1:+.0%}",
+                f"{np.median(suggested / best) - 1:+.0%}",
+            ]
+        )
+    header = [
+        "",
+        "Defaults",
+        "Suggested",
+        "Best single setting",
+        "Best for each problem",
+        "Excess of the mean",
+        "Median excess",
+    ]
+    table(f"Suggest settings for DivSBL: mean NMSE, {len(points)} candidates", header, rows)
