@@ -1,4 +1,3 @@
-import os
 import platform
 from pathlib import Path
 
@@ -21,13 +20,12 @@ SECTIONS = {
 @click.option(
     "--reference",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="A folder of reference problems (see docs/performance.md). Without it, bundled data is used.",
+    help="A folder of reference problems (see docs/performance.md). Without it, bundled data is "
+    "used.",
 )
 def main(sections, reference):
     """Print the measurements as Markdown tables: all SECTIONS, or the named ones."""
-    print(
-        f"{platform.machine()}, {core_count()} cores of {os.cpu_count()}, Python {platform.python_version()}"
-    )
+    print(f"{platform.machine()}, {core_count()} cores, Python {platform.python_version()}")
     for name in sections or SECTIONS:
         SECTIONS[name](reference)
 

@@ -24,7 +24,8 @@ _MOVE = """([label, key, first]) => new Promise((resolve, reject) => {
   let early;
   const input = document.querySelector(`input[type=range][aria-label="${label}"]`);
   input.focus();
-  for (const type of ['keydown', 'keyup']) input.dispatchEvent(new KeyboardEvent(type, {key, bubbles: true}));
+  for (const type of ['keydown', 'keyup'])
+    input.dispatchEvent(new KeyboardEvent(type, {key, bubbles: true}));
   const timer = setInterval(() => {
     const now = performance.now() - started;
     if (!early && first && document.querySelector(first)) early = now;

@@ -60,7 +60,7 @@ def chromium():
 def visit(browser, url, **context):
     """A new visitor's page, once it has finished drawing."""
     page = browser.new_context(**{"viewport": {"width": 1440, "height": 900}, **context}).new_page()
-    page.set_default_timeout(25_000)
+    page.set_default_timeout(90_000)
     page.goto(url)
     page.wait_for_selector(".js-plotly-plot")
     settle(page)

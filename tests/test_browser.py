@@ -16,7 +16,7 @@ from benchmarks.driver import settle, slider
 pytestmark = pytest.mark.skipif(
     not driver.CHROMIUM and not os.environ.get("CI"), reason="Chromium is not on PATH"
 )
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")

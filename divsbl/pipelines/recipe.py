@@ -41,6 +41,8 @@ EXCERPT_SETTINGS = (
     "down",
 )
 
+# A piece that a worker has begun cannot be cancelled, so a link must not make it endless.
+_MOST_ROUNDS = 10_000
 _SOURCES = {
     "signal": (*KINDS, "ecg", UPLOAD, MEASUREMENTS),
     "audio": (*SOUNDS, UPLOAD),
@@ -68,7 +70,9 @@ _PAGE_DEFAULTS: dict[str, dict[str, dict[str, Any]]] = {
 def method_specs(method: str) -> dict[str, Spec]:
     """A method's own options, named `method.option`. Block size and noise are shared."""
     return {
-        f"{method}.{name}": dataclasses.replace(spec, name=f"{method}.{name}")
+        f"{method}.{name}": dataclasses.replace(
+            spec, name=f"{method}.{name}", high=_MOST_ROUNDS if name == "max_iter" else spec.high
+        )
         for name, spec in specs(REGISTRY[method].options).items()
         if name not in specs(Options)
     }
@@ -172,17 +176,10 @@ class Recipe:
         return [name for name in self.values["methods"].split(",") if name]
 
     @property
-    def key(self) -> str:
-        """Equal for recipes with the same scene."""
-        names = (
-            "source",
-            "whole",
-            "column",
-            "noise_std",
-            *specs(Sensing),
-            *specs(Generator),
-            *specs(LAYOUTS[self.kind]),
-        )
+    def data_key(self) -> str:
+        """Equal for recipes whose scenes differ at most in how they are measured."""
+        names = ["source", "whole", "column", "noise_std", *specs(LAYOUTS[self.kind])]
+        names += ["seed", *specs(Generator)] * (self.source in KINDS)
         files = [(slot, upload.key) for slot, upload in self.uploads.items()]
         return digest(self.kind, [self.values.get(name) for name in names], files)
 

@@ -1,8 +1,10 @@
 """Data cut into pieces that are measured with one matrix and recovered one by one."""
 
+import copy
 import hashlib
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -85,6 +87,14 @@ class SimulatedScene(Scene):
 
     @abstractmethod
     def coefficients(self, index: int) -> Floats: ...
+
+    def measured_by(self, sensing: Sensing) -> Self:
+        """The same data under other measurements, without cropping or resampling it again."""
+        other = copy.copy(self)
+        other.sensing = sensing
+        for derived in ("phi", "key"):
+            vars(other).pop(derived, None)
+        return other
 
     @cached_property
     def phi(self) -> Floats:

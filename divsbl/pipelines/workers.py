@@ -4,6 +4,7 @@ Workers are processes, since most of a round runs under the interpreter lock. lo
 without importing the caller's script again.
 """
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -61,6 +62,8 @@ def ordered_map(
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
+    if multiprocessing.current_process().daemon:  # such a process may not have children
+        workers = 1
     workers, waiting, seconds = workers or core_count(), iter(items), _BATCH_SECONDS
     while count and (workers == 1 or workers not in _pools or not start_pool(workers).done()):
         outcomes, seconds = _run_batch(task, shared, [next(waiting)])

@@ -98,6 +98,12 @@ class Canvas:
             if panel and same_y:
                 self.axis("y", panel, matches="y")
 
+    def mirror(self) -> None:
+        """Put the second column's y axes on the right, where they cannot run into the first."""
+        for panel in range(1, self.count, 2):
+            self.axis("y", panel, side="right")
+        self.layout["margin"]["r"] = 56
+
     def title(self, panel: int, text: str, size: int = 15) -> None:
         x, y = self.refs(panel)
         place = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 0, "y": 1}

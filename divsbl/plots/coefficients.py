@@ -19,6 +19,23 @@ def _rows(count: int) -> Canvas:
     return Canvas(count, panel=max(76, min(230, 400 // count - 20)), stacked=True)
 
 
+def detail(truth: Floats) -> Floats:
+    """A dense truth without a first coefficient that dwarfs the rest, such as brightness."""
+    dwarfing = len(truth) > 1 and truth[1:].all() and abs(truth[0]) > 3 * np.abs(truth[1:]).max()
+    return (
+        np.r_[0.0, truth[1:]]
+        if dwarfing and abs(truth[0]) < 1e6 * np.abs(truth[1:]).max()
+        else truth
+    )
+
+
+def _fit_detail(canvas: Canvas, truth: Floats | None) -> None:
+    if truth is not None and (rest := detail(truth)) is not truth:
+        reach = 1.3 * float(np.abs(rest).max())
+        for panel in range(0, canvas.count, canvas.columns):
+            canvas.axis("y", panel, range=[-reach, reach])
+
+
 def estimates(
     truth: Floats | None,
     found: Mapping[str, Floats],
@@ -35,6 +52,8 @@ def estimates(
         score = "" if truth is None else f"NMSE {nmse(estimate, truth):.3g}"
         canvas.title(panel, heading(method, score))
     canvas.share(x_title, y_title)
+    if x_title == INDEX:
+        _fit_detail(canvas, truth)
     return canvas.figure()
 
 
@@ -42,8 +61,8 @@ def shade_support(canvas: Canvas, panel: int, truth: Floats) -> None:
     """Grey behind the true non-zeros; for a dense truth, behind those with 99% of its energy."""
     support = non_zeros(truth)
     if support.mean() > 0.9:
-        energy = np.sort(truth**2)
-        support = truth**2 >= energy[np.searchsorted(np.cumsum(energy), 0.01 * energy.sum())]
+        energy = np.sort(squares := detail(truth) ** 2)
+        support = squares >= energy[np.searchsorted(np.cumsum(energy), 0.01 * energy.sum())]
     edges = np.flatnonzero(np.diff(support, prepend=False, append=False)) - 0.5
     outline = "".join(f"M{left},0H{right}V1H{left}Z" for left, right in edges.reshape(-1, 2))
     canvas.path(panel, outline, fillcolor=SHADE, line={"width": 0})
@@ -76,7 +95,7 @@ def variances(
             shade_support(canvas, panel, truth)
     tallest = max(float(gamma.max()) for _, _, gamma, _ in rows) ** 0.5 or 1.0
     if truth is not None and truth.any():  # one inflated γ would flatten all the others
-        tallest = min(tallest, 1.3 * float(np.abs(truth).max()))
+        tallest = min(tallest, 1.3 * float(np.abs(detail(truth)).max()))
     canvas.share(INDEX, "√γ", range=[0, 1.05 * tallest], showgrid=False)
     return canvas.figure()
 
@@ -157,7 +176,7 @@ def intervals(truth: Floats | None, results: Mapping[str, Result], level: float)
         2 * len(results),
         2,
         panel=max(90, min(220, 540 // len(results) - 20)),
-        x_gap=0.12,
+        x_gap=0.04,
         stacked=True,
     )
     for row, (method, result) in enumerate(results.items()):
@@ -185,6 +204,8 @@ def intervals(truth: Floats | None, results: Mapping[str, Result], level: float)
         )
         canvas.title(2 * row + 1, f"{level:.0%} band{held}")
     canvas.share(INDEX, "Value", same_y=False)
+    canvas.mirror()
+    _fit_detail(canvas, truth)
     for row in range(len(results)):
         canvas.axis("y", 2 * row + 1, "Less x̂")
         for column in range(2 * bool(row)):

@@ -19,7 +19,7 @@ def two_domains(
     patch: tuple[int, int] | None,
 ) -> Figure:
     """The data and its coefficients, then the measurements and what DivSBL makes of them."""
-    canvas, tint = Canvas(4, 2, panel=175, gap=86, x_gap=0.12), colour("divsbl")
+    canvas, tint = Canvas(4, 2, panel=175, gap=86, x_gap=0.05), colour("divsbl")
     for panel, values, shade in ((0, samples, TRUTH), (3, recovered[0], tint)):
         if patch:
             grey = {
@@ -29,7 +29,7 @@ def two_domains(
                 "showscale": False,
             }
             canvas.add(panel, {"type": "heatmap", "z": values.reshape(patch), "name": "", **grey})
-            canvas.axis("x", panel, "Pixel", constrain="domain", constraintoward="left")
+            canvas.axis("x", panel, "Pixel", constrain="domain")
             canvas.axis(
                 "y",
                 panel,
@@ -54,6 +54,7 @@ def two_domains(
     canvas.add(2, line(y, TRUTH, "y", width=1.3))
     canvas.axis("x", 2, "Measurement")
     canvas.axis("y", 2, "y")
+    canvas.mirror()
     titles = ("1. The data", "2. Its DCT, x", f"3. y: {len(y)} numbers", "4. Recovered")
     for panel, title in enumerate(titles):
         canvas.title(panel, f"<b>{title}</b>")

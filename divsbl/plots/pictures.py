@@ -53,7 +53,10 @@ def _heat(values: Floats, top: float) -> Floats:
 def gallery(
     scene: ImageScene, runs: Mapping[str, Reconstruction], piece: int | None, uncertainty: bool
 ) -> Figure:
-    """Each reconstruction above its error, or its posterior standard deviation."""
+    """Each reconstruction above its error, or its posterior standard deviation.
+
+    `layout.meta["aspect"]` is the pictures' height over the figure's width, if it may shrink.
+    """
     height, width = scene.truth.shape[:2]
     maps = {
         method: run._pixel_std if uncertainty else error_map(run.estimate, scene.truth)
@@ -66,17 +69,16 @@ def gallery(
     columns = min(len(runs) + 1, _COLUMNS)
     bands = -(-(len(runs) + 1) // columns)
     side = int(np.clip(960 / columns * height / width, 110, 260))
-    canvas = Canvas(2 * bands * columns, columns, panel=side, gap=46, x_gap=0.015)
+    canvas = Canvas(
+        2 * bands * columns, columns, panel=side, gap=46 if bands > 1 else 8, x_gap=0.015
+    )
     panels = {0: (scene.truth, f"<b>Original</b><br>{width} × {height}")}
     for number, (method, run) in enumerate(runs.items(), 1):
         panel = number // columns * 2 * columns + number % columns
         scores = f"<br>{run.metrics['psnr']:.1f} dB · SSIM {run.metrics['ssim']:.2f}"
         panels[panel] = run.estimate, heading(method, scores)
         if method in known:
-            panels[panel + columns] = (
-                _heat(known[method], top),
-                "Uncertainty" if uncertainty else "Error",
-            )
+            panels[panel + columns] = _heat(known[method], top), ""
 
     rows, across = (
         np.unique(
@@ -125,6 +127,7 @@ def gallery(
             0, _scale_bar(top, uncertainty, canvas.layout[f"yaxis{columns + 1}"]["domain"], columns)
         )
     return canvas.figure(
+        meta={"aspect": 2.04 * height / width / columns if bands == 1 else None},
         margin={"l": 0, "r": 0, "t": 46, "b": 0},
         height=canvas.layout["height"] - 32,
         dragmode="zoom",
@@ -137,8 +140,8 @@ def _scale_bar(top: float, uncertainty: bool, rows: list[float], columns: int) -
     """The colour scale, in the free panel under the original."""
     title = "Posterior std" if uncertainty else "Error"
     bar = {
-        "title": {"text": f"{title}, of full scale", "side": "right"},
-        "x": 0.2 / columns,
+        "title": {"text": title, "side": "right"},
+        "x": 0.1 / columns,
         "xanchor": "left",
         "y": rows[1],
         "yanchor": "top",

@@ -26,7 +26,7 @@ def sounds(scene: AudioScene, estimates: Mapping[str, Floats], piece: int | None
     """One channel of the original and each estimate, with the inspected frame marked."""
     frame, channel = divmod(piece or 0, scene.channels)
     rows = {"": scene.truth, **estimates}
-    canvas = Canvas(2 * len(rows), 2, panel=92, x_gap=0.11, stacked=True)
+    canvas = Canvas(2 * len(rows), 2, panel=92, x_gap=0.03, stacked=True)
     seconds, frame_seconds = len(scene.truth) / scene.rate, scene.n / scene.rate
     middles = scene.start + frame_seconds * (
         np.unique(np.linspace(0, scene.frames - 1, _TARGETS).round()) + 0.5
@@ -72,9 +72,9 @@ def sounds(scene: AudioScene, estimates: Mapping[str, Floats], piece: int | None
         canvas.axis("y", 2 * row, range=[-peak, peak], fixedrange=True)
         canvas.axis("y", 2 * row + 1, "kHz", range=[0, scene.rate / 2000], fixedrange=True)
     canvas.axis("x", 0, range=[scene.start, scene.start + seconds])
-    bar = {"title": {"text": "dB", "side": "top"}, "thickness": 10}
+    canvas.mirror()
     return canvas.figure(
-        coloraxis={"colorscale": HEAT, "cmin": -RANGE_DB, "cmax": 0, "colorbar": bar},
+        coloraxis={"colorscale": HEAT, "cmin": -RANGE_DB, "cmax": 0, "showscale": False},
         dragmode="zoom",
         hovermode="closest",
         hoverdistance=-1,

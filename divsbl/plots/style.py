@@ -21,8 +21,9 @@ SHADE = "rgba(134,142,150,0.22)"
 HIGHLIGHT = "#f5b400"
 MISS = "#e03131"
 DIVERGING = [[0, "#2166ac"], [0.5, "#f2f2f2"], [1, "#b2182b"]]
-# Spelled out, since plotly.js knows few scales by name.
-HEAT = make_colorscale(sequential.Inferno)
+# Spelled out, since plotly.js knows few scales by name. Inferno's own black, #000004, is a
+# placeholder that Streamlit would replace by a theme colour.
+HEAT = make_colorscale(["#03020c", *sequential.Inferno[1:]])
 
 
 def nth_colour(number: int) -> str:

@@ -62,8 +62,8 @@ def _body(bench: Workbench, scene: AudioScene) -> None:
             **results.on_click("sounds", choose),
         )
     st.caption(
-        f"Waveforms, and spectrograms down to {RANGE_DB} dB below the loudest point. Click a "
-        "moment to inspect its frame below."
+        f"Waveforms and spectrograms: yellow is the loudest point, black {RANGE_DB} dB less. "
+        "Click a moment to inspect its frame below."
     )
     results.scores(runs)
     results.offer_whole(bench, offer, runs, whole.samples.size / scene.truth.size, "recording")
@@ -104,8 +104,8 @@ def _summary(bench: Workbench, scene: AudioScene, whole: Audio) -> str:
     )
     return (
         f"{shell.as_text(source_name(bench.recipe))}: {part} {whole.seconds:.2f} s, {channels}, "
-        f"{rate}. {scene.frames:,} frames of {scene.n} in the DCT; {scene.sample_rate:.3f} "
-        "measurements a sample in all."
+        f"{rate}. {scene.frames:,} frame{'s' * (scene.frames > 1)} of {scene.n} in the DCT; "
+        f"{scene.sample_rate:.3f} measurements a sample in all."
     )
 
 

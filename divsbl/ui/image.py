@@ -1,6 +1,6 @@
 """The Image page."""
 
-from typing import cast
+from typing import Any, cast
 
 import streamlit as st
 
@@ -8,6 +8,7 @@ from divsbl.arrays import Floats
 from divsbl.media.samples import PICTURES
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.image import ImageScene
+from divsbl.plots.canvas import Figure
 from divsbl.plots.pictures import SHOWN_SIDE, gallery, png
 from divsbl.ui import controls, results, shell
 from divsbl.ui.exports import source_name
@@ -19,7 +20,7 @@ _SOURCES = {name: name.title() for name in PICTURES} | {"chelsea": "Cat"}
 _PROTOCOLS = {"tiles": "Tiles", "columns": "Columns (the paper's)"}
 _CHANNELS = ("Brightness", "Red − blue", "Magenta − green")
 _CAPTIONS = {
-    False: "The lower row is each pixel's error.",
+    False: "The lower row is each pixel's error, with white as 1.",
     True: "The lower row is each pixel's posterior standard deviation, carried through the "
     "transform as if the coefficients were independent. Point estimators have none.",
 }
@@ -58,13 +59,9 @@ def _body(bench: Workbench, scene: ImageScene) -> None:
     def choose(x: float, y: float) -> None:
         store.update({"piece": scene.patch_at(y, x) * scene.channels + index % scene.channels})
 
-    with figure:
-        shell.chart(
-            gallery(scene, runs, index, store["uncertainty"]),
-            **results.on_click(
-                "gallery",
-                choose,
-            ),
+    with figure.container(key="gallery-frame"):
+        _responsive_chart(
+            gallery(scene, runs, index, store["uncertainty"]), results.on_click("gallery", choose)
         )
     noun = scene.protocol.removesuffix("s")
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -84,6 +81,16 @@ def _body(bench: Workbench, scene: ImageScene) -> None:
     top, left = scene.corner(index)
     piece_picker(bench, index, f"at x = {left}, y = {top}", noun, _CHANNELS[: scene.channels])
     inspect(bench, runs, index)
+
+
+def _responsive_chart(figure: Figure, options: dict[str, Any]) -> None:
+    """Plotly's height is fixed, which would leave gaps around the pictures on a narrow screen."""
+    tallest, aspect = figure.layout.height, figure.layout.meta["aspect"]
+    height = (
+        f"clamp(220px, {100 * aspect:.1f}cqw + 50px, {tallest}px)" if aspect else f"{tallest}px"
+    )
+    st.html(f"<style>.st-key-gallery {{ height: {height} !important; flex: none; }}</style>")
+    shell.chart(figure, height="stretch", **options)
 
 
 def _summary(bench: Workbench, scene: ImageScene, whole: Floats) -> str:

@@ -71,7 +71,9 @@ def sweep(page: Store, bench: Workbench) -> None:
     points, seeds = tuning.grid_points(axes), page["seeds"]
     # The swept settings' own values do not matter, so applying the best point solves nothing again.
     fixed = tuple(item for item in solver.options.changed().items() if item[0] not in axes)
-    key = bench.key("sweep", method, fixed, solver.known_noise, tuple(names), seeds)
+    key = bench.key(
+        "sweep", method, fixed, solver.known_noise, tuple(names), recipe.values["seed"], seeds
+    )
     errors: Floats | None = SHARED.get(key)
     if errors is None:
         solves = len(points) * seeds * len(tuning.scoring_trials(scene, 0))
@@ -81,7 +83,9 @@ def sweep(page: Store, bench: Workbench) -> None:
         each_seed = [(recipe.values["seed"] + k) % 2**32 for k in range(seeds)]
         runs = (
             tuning.scores(
-                solver, points, tuning.scoring_trials(recipe.changing({"seed": seed}).scene(), seed)
+                solver,
+                points,
+                tuning.scoring_trials(bench.scene_for(recipe.changing({"seed": seed})), seed),
             )
             for seed in each_seed
         )
@@ -91,16 +95,16 @@ def sweep(page: Store, bench: Workbench) -> None:
         SHARED.put(key, errors := np.reshape(found, (seeds, *map(len, axes.values()))))
     best = _best(errors.mean(axis=0).ravel())
     titles, score = [table[name].label for name in names], score_name(bench)
+    pooled = f"The mean over {seeds} seeds" if seeds > 1 else "One seed"
     if len(names) == 1:
         caption = (
-            f"The mean over {seeds} seeds; the band runs from the best seed to the worst. The "
-            "star is the lowest."
+            f"{pooled}; the band runs from the best seed to the worst. The star is the lowest."
         )
         shell.chart(sweep_curve(method, titles[0], axes[first], errors, score), caption)
     else:
         shell.chart(
             sweep_map(titles, list(axes.values()), errors, score),
-            f"The mean over {seeds} seeds. Darker is better, and the star is the lowest.",
+            f"{pooled}. Darker is better, and the star is the lowest.",
         )
     _apply_button(bench, method, points[best], "Apply the best")
 

@@ -11,7 +11,8 @@ from divsbl.arrays import Floats
 from divsbl.errors import InputError
 from divsbl.pipelines.engine import Reconstruction, Solver, recover
 from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD, Recipe, Upload, recipe_specs
-from divsbl.pipelines.scene import Scene
+from divsbl.pipelines.scene import Scene, SimulatedScene
+from divsbl.problems.sensing import Sensing
 from divsbl.solvers.registry import REGISTRY, label
 from divsbl.solvers.result import Result
 from divsbl.ui.cache import SHARED, owner
@@ -28,7 +29,7 @@ _LOG = logging.getLogger(__name__)
 class _Current:
     """The scene on screen and its latest results, which may be too large for the shared cache."""
 
-    key: str
+    data_key: str
     scene: Scene
     runs: dict[str, tuple[Solver, Reconstruction]] = field(default_factory=dict)
 
@@ -49,11 +50,22 @@ class Workbench:
             notify("This link used an uploaded file, which stays with its owner. Showing a sample.")
             self.store.reset("source", "whole", "column", "start", "first", "piece")
 
+    def scene_for(self, recipe: Recipe) -> Scene:
+        """The recipe's scene, sharing prepared data with the one on screen where it can."""
+        current: _Current | None = st.session_state.get(f"current/{self.kind}")
+        if current is None or current.data_key != recipe.data_key:
+            return recipe.scene()
+        scene, sensing = current.scene, Sensing.pick(recipe.values)
+        if isinstance(scene, SimulatedScene) and scene.sensing != sensing:
+            return scene.measured_by(sensing)
+        return scene
+
     def _current(self) -> _Current:
         recipe, name = self.recipe, f"current/{self.kind}"
+        scene = self.scene_for(recipe)
         current: _Current | None = st.session_state.get(name)
-        if current is None or current.key != recipe.key:
-            current = st.session_state[name] = _Current(recipe.key, recipe.scene())
+        if current is None or current.scene is not scene:
+            current = st.session_state[name] = _Current(recipe.data_key, scene)
         return current
 
     @property
