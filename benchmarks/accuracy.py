@@ -117,10 +117,7 @@ def suggestions(reference):
     solver, points, rows = Solver.create("divsbl", {}), tuning.candidates("divsbl"), []
     for name, problems in sets.items():
         true = np.array([list(tuning.scores(solver, points, [tuning.Trial(p)])) for p in problems])
-        picks = [
-            np.argmin(list(tuning.scores(solver, points, tuning.held_out_trials([p], 0))))
-            for p in problems
-        ]
+        picks = [points.index(tuning.suggest(solver, [p], 0)[0].point) for p in problems]
         suggested, best = true[np.arange(len(true)), picks], true.min(axis=1)
         default = true[
             :,

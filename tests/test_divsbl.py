@@ -166,6 +166,12 @@ def test_em_without_pruning_or_correlation_never_raises_the_cost(problem):
     assert (np.diff([step.cost for step in result.history]) < 0).all()
 
 
+@pytest.mark.parametrize("start", [0.1, 1e4])
+def test_the_start_does_not_end_the_run_early(problem, start):
+    p = problem("homoscedastic")
+    assert nmse(divsbl.solve(p.phi, p.y, block_size=6, initial_gamma=start).mean, p.x) < 0.03
+
+
 def test_blocks_are_reported_at_their_own_size(problem):
     p = problem()
     result = divsbl.solve(p.phi, p.y, block_size=20, history=True)

@@ -159,10 +159,7 @@ def test_held_out_measurements_are_never_fitted(problem):
         assert not set(trial.problem.y) & set(trial.held_out.y)
 
 
-def test_held_out_error_finds_the_true_block_size(problem):
-    p = problem("homoscedastic", block_length=9, blocks=4, sample_rate=0.4)
-    trials = tuning.held_out_trials([Problem(p.phi, p.y)], seed=0)
-    errors = list(
-        tuning.scores(Solver.create("bsbl", {}), [{"block_size": k} for k in (1, 9, 50)], trials)
-    )
-    assert np.argmin(errors) == 1
+def test_suggestions_find_the_true_block_size_without_the_truth(problem):
+    p = problem("homoscedastic", block_length=12, blocks=3, sample_rate=0.35)
+    best = tuning.suggest(Solver.create("bsbl", {}), [Problem(p.phi, p.y)], seed=0)[0]
+    assert best.point["block_size"] == 12

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from divsbl.settings import specs
 from divsbl.solvers.registry import find
 
 _PIECES, _FOLDS = 4, 16
+_JUDGE = "divsbl-ep"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,41 @@ def scores(
             yield float(error / (energy or 1.0))
     finally:
         outcomes.close()
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    point: Mapping[str, Any]
+    held_out_error: float
+    distance: float  # NMSE against DivSBL-EP's estimate
+
+
+def suggest(
+    base: Solver,
+    problems: Sequence[Problem],
+    seed: int,
+    gather: Callable[[Generator[float], int], list[float]] = lambda errors, _: list(errors),
+) -> list[Suggestion]:
+    """The quarter of the candidates with the least held-out error, the suggested one first.
+
+    A few dozen measurements cannot rank close candidates, so the shortlist is ordered by agreement
+    with DivSBL-EP, the most accurate estimate to be had without the truth. `gather` exhausts a
+    generator of so many scores, and may show progress.
+    """
+    points = candidates(base.method)
+    errors = np.array(gather(scores(base, points, held_out_trials(problems, seed)), len(points)))
+    shortlist = np.argsort(errors, kind="stable")[: max(1, len(points) // 4)]
+    judge = Solver.create(_JUDGE, {}, base.known_noise)
+    stand_ins = [Trial(replace(problem, x=judge.solve(problem).mean)) for problem in problems]
+    distances = gather(scores(base, [points[k] for k in shortlist], stand_ins), len(shortlist))
+    found = [
+        Suggestion(points[k], float(errors[k]), distance)
+        for k, distance in zip(shortlist, distances, strict=True)
+        if math.isfinite(errors[k] + distance)
+    ]
+    if not found:
+        raise InputError("Every candidate failed on this problem. Try another method.")
+    return found if base.method == _JUDGE else sorted(found, key=lambda entry: entry.distance)
 
 
 def _errors(_: None, job: tuple[Solver, Trial]) -> tuple[float, float]:

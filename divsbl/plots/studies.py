@@ -73,7 +73,7 @@ def _boxes(
     mark: float | None = None,
 ) -> Figure:
     groups, methods = table.groupby(by, sort=False), list(table["method"].unique())
-    canvas = Canvas(len(groups), panel=max(70, 24 * len(methods)), gap=36)
+    canvas = Canvas(len(groups), panel=max(70, 24 * len(methods)), gap=56)
     for panel, (condition, rows) in enumerate(groups):
         canvas.title(panel, f"<b>{plain(condition)}</b>")
         for method, own in rows.groupby("method", sort=False):
@@ -93,6 +93,8 @@ def _boxes(
         if mark:
             canvas.box(panel, (mark, mark), line={"color": "gray", "dash": "dash", "width": 1.5})
     canvas.share(title, "", same_y=False, autorange="reversed", dtick=1, automargin=True)
+    for panel in range(canvas.count):
+        canvas.axis("x", panel, showticklabels=True)
     return canvas.figure()
 
 
@@ -158,19 +160,19 @@ def _phase_maps(table: pd.DataFrame) -> Figure:
     return canvas.figure(coloraxis={"colorscale": "Viridis", "colorbar": bar})
 
 
-def _mean_curve(packed: Any) -> Any:
-    """The mean over trials; a run that ended early holds its last value."""
+def _padded_curves(packed: Any) -> Any:
+    """One row a trial; a run that ended early holds its last value."""
     curves = [np.array(text.split(), dtype=float) for text in packed]
     longest = max(map(len, curves))
-    return np.mean([np.pad(curve, (0, longest - len(curve)), "edge") for curve in curves], axis=0)
+    return np.array([np.pad(curve, (0, longest - len(curve)), "edge") for curve in curves])
 
 
 def _round_figure(table: pd.DataFrame, by: str, against_time: bool = False) -> Figure:
     canvas = Canvas(panel=340, legend=True)
     for number, (variant, rows) in enumerate(table.groupby(by, sort=False)):
-        errors = _mean_curve(rows["nmse_by_round"])
+        errors = _padded_curves(rows["nmse_by_round"]).mean(axis=0)
         x = (
-            1000 * _mean_curve(rows["seconds_by_round"])
+            1000 * np.median(_padded_curves(rows["seconds_by_round"]), axis=0)
             if against_time
             else np.arange(1, len(errors) + 1)
         )
@@ -208,7 +210,7 @@ def _round_figures(table: pd.DataFrame, name: str) -> list[Captioned]:
             ),
             (
                 _round_figure(table, "variant", against_time=True),
-                "The same runs against solver time.",
+                "The same runs against median solver time.",
             ),
         ]
     return [

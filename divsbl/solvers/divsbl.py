@@ -109,7 +109,10 @@ def run(model: Model, options: DivSBLOptions, monitor: Monitor) -> Result:
             noise_var = model.noise(steps.block_trace_noise(belief, kept, model.m))
         seen_noise = _seen_noise(model, belief, noise_var)
         previous, mean = mean, prior.blocks.scatter(belief.mean)
-        converged = not pruned and _has_settled(mean, previous, seen_noise / model.power, options)
+        shrinking = pruned or (not reference and _still_deflating(model, belief.scale, prior.scale))
+        converged = not shrinking and _has_settled(
+            mean, previous, seen_noise / model.power, options
+        )
         if monitor.report(prior.round, belief, noise_var):
             break
     return prior.result(belief, noise_var, monitor.rounds, converged)
@@ -155,6 +158,12 @@ def _threshold(model: Model, options: DivSBLOptions, seen_noise: float) -> float
         return 1e-2
     # Blocks near the noise fit only noise. The caps keep pruning from taking the signal itself.
     return min(4 * seen_noise, 0.04 * model.power, 0.15 * model.mean_energy)
+
+
+def _still_deflating(model: Model, old_scale: Floats, scale: Floats) -> bool:
+    """From a very large start, γ shrinks as a whole for some rounds, and μ hardly moves."""
+    total = float(scale @ scale)
+    return 20 * model.n * model.mean_energy < total < 0.97 * float(old_scale @ old_scale)
 
 
 def _has_settled(

@@ -1,6 +1,6 @@
 """The Tune page's searches: sweeps, and suggestions from held-out measurements."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import chain
 from typing import Any
 
@@ -112,35 +112,36 @@ def sweep(page: Store, bench: Workbench) -> None:
 def suggest(page: Store, bench: Workbench) -> None:
     method, seed = page["method"], bench.store["seed"]
     solver, points = bench.recipe.solver(method), tuning.candidates(method)
-    trials = tuning.held_out_trials(tuning.sample_problems(bench.scene), seed)
+    problems = tuning.sample_problems(bench.scene)
     st.caption(
         "Each candidate is fitted without some of the measurements and scored on how well it "
-        "predicts them. The truth is never used."
+        "predicts them. Of the best quarter, the one nearest to DivSBL-EP's estimate is suggested. "
+        "The truth is never used."
     )
     fixed = tuple(item for item in solver.options.changed().items() if item[0] not in points[0])
     key = bench.key("suggest", method, fixed, solver.known_noise, seed)
-    errors = SHARED.get(key)
-    if errors is None:
-        if not st.button(
-            f"Suggest settings ({len(points) * len(trials):,} solves)", type="primary"
-        ):
+    found = SHARED.get(key)
+    if found is None:
+        solves = len(points) * len(tuning.held_out_trials(problems, seed))
+        if not st.button(f"Suggest settings ({solves:,} solves)", type="primary"):
             return
-        SHARED.put(
-            key,
-            errors := collect(
-                tuning.scores(solver, points, trials), "Trying candidates", len(points)
-            ),
+        found = tuning.suggest(
+            solver,
+            problems,
+            seed,
+            lambda errors, total: collect(errors, "Trying candidates", total),
         )
+        SHARED.put(key, found)
     table = specs(REGISTRY[method].options)
     rows = [
-        [*map(shown, points[k].values()), f"{errors[k]:.3g}"]
-        for k in np.argsort(errors, kind="stable")[:5]
+        [*map(shown, entry.point.values()), f"{entry.held_out_error:.3g}", f"{entry.distance:.3g}"]
+        for entry in found
     ]
-    shell.table([*(table[name].label for name in points[0]), "Held-out error"], rows)
-    _apply_button(bench, method, points[_best(errors)], "Apply the suggestion")
+    shell.table([*(table[name].label for name in points[0]), "Held-out error", "From EP"], rows)
+    _apply_button(bench, method, found[0].point, "Apply the suggestion")
 
 
-def _best(errors: Sequence[float] | Floats) -> int:
+def _best(errors: Floats) -> int:
     if np.isnan(errors).all():
         raise InputError("Every point failed on this problem. Try another setting or method.")
     return int(np.nanargmin(errors))
