@@ -36,18 +36,19 @@ class EPOptions(Options):
         candidates=(4, 6, 10),
     )
     persistence: float = setting(
-        0.85,
+        0.9,
         "Persistence",
-        "The starting probability that a coefficient keeps its neighbour's level.",
+        "The starting probability that a coefficient keeps its neighbour's level. Lower it "
+        "when measurements are very few.",
         low=0.1,
         high=0.99,
-        candidates=(0.7, 0.85, 0.95),
+        candidates=(0.75, 0.9, 0.95),
     )
     correlated: bool = setting(
         True, "Model correlation", "Off, neighbours share their variance but not their sign."
     )
     damping: float = setting(
-        0.9, "Step", "How far each round moves. Lower it if rounds oscillate.", low=0.05, high=1
+        1.0, "Step", "How far each round moves. Lower it if rounds oscillate.", low=0.05, high=1
     )
     tol: float | None = tolerance(
         None,

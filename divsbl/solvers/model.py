@@ -63,23 +63,24 @@ def _norm(values: Floats) -> float:
 
 def normalise(phi: Floats, y: Floats, noise_std: float | None) -> Model:
     """Scale Φ to columns of unit mean square norm and y to `Y_RMS`."""
-    phi_unit = _norm(phi) / math.sqrt(phi.shape[1]) or 1.0
+    columns = np.array(phi.T, order="C")
+    phi_unit = _norm(columns) / math.sqrt(len(columns)) or 1.0
+    columns /= phi_unit
     y_unit = _norm(y) / math.sqrt(len(y)) / Y_RMS or 1.0
-    return _in_units(phi, y, noise_std, phi_unit, y_unit)
+    return _in_units(columns, y, noise_std, phi_unit, y_unit)
 
 
 def normalise_as_authors(phi: Floats, y: Floats, noise_std: float | None) -> Model:
     """Leave Φ alone, and scale y only if its standard deviation is outside [0.4, 1]."""
     spread = float(np.std(y, ddof=1)) if len(y) > 1 else 0.0
     y_unit = 1.0 if spread == 0 or 0.4 <= spread <= 1 else spread / 0.4
-    return _in_units(phi, y, noise_std, 1.0, y_unit)
+    return _in_units(np.array(phi.T, order="C"), y, noise_std, 1.0, y_unit)
 
 
 def _in_units(
-    phi: Floats, y: Floats, noise_std: float | None, phi_unit: float, y_unit: float
+    columns: Floats, y: Floats, noise_std: float | None, phi_unit: float, y_unit: float
 ) -> Model:
     noise_var = None if noise_std is None else min(noise_std / y_unit, 1e50) ** 2
-    columns = np.divide(phi.T, phi_unit, order="C")
     return Model(columns, y / y_unit, noise_var, y_unit / phi_unit, y_unit)
 
 
