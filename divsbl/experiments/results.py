@@ -36,10 +36,10 @@ def read_results(content: bytes) -> pd.DataFrame:
     try:
         table = pd.read_csv(
             io.BytesIO(content if intact else _whole_lines(content)),
-            dtype=dict.fromkeys(_TEXT, str) | dict.fromkeys(_SCORES, float),
+            dtype=dict.fromkeys(_TEXT, str),
             keep_default_na=False,
-            na_values={name: [""] for name in _SCORES},
-            float_precision="round_trip",
+            # Before version 3.1, pandas' own parser can be off in the last digit.
+            converters=dict.fromkeys(_SCORES, lambda cell: float(cell or "nan")),
         )
         if table.empty:
             raise InputError("The results file has no rows yet. Let the study run for longer.")
