@@ -214,3 +214,14 @@ def test_the_camera_and_the_microphone(visit):
     page.wait_for_timeout(1500)
     page.get_by_role("button", name="Stop recording").click()
     expect(status(page)).to_contain_text(".wav")
+
+
+def test_nothing_is_fetched_from_another_host(visit, server):
+    page, asked = visit("/"), []
+    page.on("request", lambda request: asked.append(request.url))
+    page.reload()
+    settle(page)
+    go_to(page, "Learn")
+    remote = [url for url in asked if url.startswith("http") and not url.startswith(server[0])]
+    assert asked and not remote
+    assert page.locator('link[rel*="icon"]').first.get_attribute("href").startswith("data:")

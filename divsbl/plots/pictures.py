@@ -97,14 +97,8 @@ def gallery(
     for panel in range(canvas.count):
         look = {"visible": False, "constrain": "domain"}
         canvas.axis("x", panel, range=[0, width], constraintoward="left", **look)
-        canvas.axis(
-            "y",
-            panel,
-            range=[height, 0],
-            scaleanchor=canvas.refs(panel)[0],
-            constraintoward="top",
-            **look,
-        )
+        canvas.axis("y", panel, range=[height, 0], constraintoward="top", **look)
+    canvas.axis("y", 0, scaleanchor="x")  # the other panels match this one
     for panel, (picture, title) in panels.items():
         canvas.add(
             panel,

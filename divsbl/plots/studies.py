@@ -73,7 +73,7 @@ def _boxes(
     mark: float | None = None,
 ) -> Figure:
     groups, methods = table.groupby(by, sort=False), list(table["method"].unique())
-    canvas = Canvas(len(groups), panel=max(70, 24 * len(methods)), gap=56)
+    canvas = Canvas(len(groups), panel=max(70, 24 * len(methods)), gap=72)
     for panel, (condition, rows) in enumerate(groups):
         canvas.title(panel, f"<b>{plain(condition)}</b>")
         for method, own in rows.groupby("method", sort=False):
@@ -94,7 +94,7 @@ def _boxes(
             canvas.box(panel, (mark, mark), line={"color": "gray", "dash": "dash", "width": 1.5})
     canvas.share(title, "", same_y=False, autorange="reversed", dtick=1, automargin=True)
     for panel in range(canvas.count):
-        canvas.axis("x", panel, showticklabels=True)
+        canvas.axis("x", panel, title, showticklabels=True)
     return canvas.figure()
 
 

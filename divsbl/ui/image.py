@@ -104,8 +104,9 @@ def _summary(bench: Workbench, scene: ImageScene, whole: Floats) -> str:
         if scene.protocol == "tiles"
         else "Columns in a wavelet basis"
     )
+    name = _SOURCES.get(bench.store["source"]) or source_name(bench.recipe)
     return (
-        f"{shell.as_text(source_name(bench.recipe))}: {size}, "
+        f"{shell.as_text(name)}: {size}, "
         f"{'colour' if scene.channels > 1 else 'grey'}. {cut}; {scene.sample_rate:.3f} "
         "measurements a value in all."
     )

@@ -29,6 +29,11 @@ PAGES = {
     "Experiments": ("pages/Experiments.py", "science"),
 }
 _STYLE = f"<style>{Path(__file__).with_name('style.css').read_text()}</style>"
+# A block-diagonal matrix. A Material icon here would be fetched from Google's servers.
+_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
+    '<path fill="#1f7fd6" d="M0 0h6v6H0zM6 6h3v3H6zM9 9h7v7H9z"/></svg>'
+)
 _CHART_CONFIG = {
     "displaylogo": False,
     "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
@@ -52,7 +57,7 @@ def page(name: str) -> Iterator[None]:
     """Frame a page. Bad input inside it becomes a message, and the controls stay."""
     st.set_page_config(
         page_title=f"{name} · DivSBL Explorer" if name != "Home" else "DivSBL Explorer",
-        page_icon=":material/grid_view:",
+        page_icon=_ICON,
         layout="wide",
     )
     st.html(_STYLE)
