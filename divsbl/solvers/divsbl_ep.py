@@ -17,7 +17,7 @@ from divsbl.solvers.options import Options, round_limit, tolerance
 from divsbl.solvers.result import Result, Round
 from divsbl.solvers.switching import LEVELS, Chain, Smoothed, smooth
 
-_CORRELATIONS = (0.0, 0.99, 0.7, -0.8)
+_CORRELATIONS = (0.0, 0.99, 0.7, -0.9)
 _R_STAY = 0.95
 _PSEUDO_COUNTS = 2.5
 # A Gaussian site can only narrow its cavity, so the tilted variance is capped at this share.
@@ -36,13 +36,13 @@ class EPOptions(Options):
         candidates=(4, 6, 10),
     )
     persistence: float = setting(
-        0.9,
+        0.85,
         "Persistence",
         "The starting probability that a coefficient keeps its neighbour's level. Lower it "
         "when measurements are very few.",
         low=0.1,
         high=0.99,
-        candidates=(0.75, 0.9, 0.95),
+        candidates=(0.7, 0.85, 0.95),
     )
     correlated: bool = setting(
         True, "Model correlation", "Off, neighbours share their variance but not their sign."
@@ -131,7 +131,7 @@ def starting_chain(model: Model, options: EPOptions) -> Chain:
     levels = top / options.level_ratio**rank
     levels[-1] = min(levels[-1] / 100, 2e-6 * model.mean_energy)
     distance = np.abs(rank[:, None] - rank)
-    leaving = np.where(distance == 1, 1.0, 0.15) * (distance > 0)
+    leaving = np.where(distance == 1, 1.0, 0.05) * (distance > 0)
     leaving *= (1 - options.persistence) / leaving.sum(axis=1, keepdims=True)
     pairs = (leaving + leaving.T) / 2 + options.persistence * np.eye(LEVELS)
     r = np.array(_CORRELATIONS) * options.correlated
