@@ -20,7 +20,7 @@ _SOURCES = {name: name.title() for name in PICTURES} | {"chelsea": "Cat"}
 _PROTOCOLS = {"tiles": "Tiles", "columns": "Columns (the paper's)"}
 _CHANNELS = ("Brightness", "Red − blue", "Magenta − green")
 _CAPTIONS = {
-    False: "The lower row is each pixel's error, with white as 1.",
+    False: "The lower row is each pixel's error, as a share of full brightness.",
     True: "The lower row is each pixel's posterior standard deviation, carried through the "
     "transform as if the coefficients were independent. Point estimators have none.",
 }
