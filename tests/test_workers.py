@@ -4,6 +4,7 @@ import os
 import threading
 import time
 from contextlib import closing
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -11,7 +12,8 @@ import pytest
 from divsbl.errors import InputError
 from divsbl.heartbeat import Cancelled, checkpoint, heartbeat
 from divsbl.pipelines import workers
-from divsbl.pipelines.pool import Pool
+from divsbl.pipelines.pool import Batch, Caller, Pool
+from divsbl.pipelines.worker import Worker
 from divsbl.pipelines.workers import lane, ordered_map, release_workers
 
 PATIENCE = 120  # only a failing test waits this long
@@ -35,7 +37,7 @@ def pool(one_worker, monkeypatch):
     monkeypatch.setitem(workers._pools, 1, one_worker)
     monkeypatch.setattr(one_worker, "serves_many", True)
     monkeypatch.setattr("divsbl.pipelines.pool._MOST_WORKERS_PER_CORE", 1)
-    wait_until(one_worker.takes_work)
+    wait_until(lambda: worker_pid() != os.getpid())
     return one_worker
 
 
@@ -65,8 +67,9 @@ def test_results_come_in_order_from_a_worker_with_one_thread(pool):
 
 
 def test_a_tasks_error_reaches_the_caller(pool):
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(ZeroDivisionError) as raised:
         list(in_worker(lambda k: 1 / k, 1, 0))
+    assert "In the worker" in raised.value.__notes__[0]
 
 
 def test_cancelling_stops_a_running_solve_and_keeps_the_worker(pool, tmp_path, problem):
@@ -94,6 +97,26 @@ def test_a_task_that_reaches_no_checkpoint_is_killed(pool, tmp_path):
     before = worker_pid()
     cancel_once_started(deaf, tmp_path / "started")
     wait_until(lambda: not psutil.pid_exists(before))
+
+
+def test_a_worker_that_only_waits_for_a_core_is_neither_stuck_nor_killed(
+    pool, tmp_path, monkeypatch
+):
+    def slow_to_stop(flag):
+        flag.touch()
+        ends = time.monotonic() + 0.5
+        while time.monotonic() < ends:
+            pass
+
+    before = worker_pid()
+    monkeypatch.setattr(Worker, "cpu_seconds", lambda _: 0.0)
+    monkeypatch.setattr("divsbl.pipelines.pool._STUCK_SECONDS", 0.01)
+    monkeypatch.setattr("divsbl.pipelines.worker._SECONDS_TO_STOP", 0.1)
+    cancel_once_started(slow_to_stop, tmp_path / "started")
+    while pool._running:
+        assert pool.takes_work()
+        time.sleep(0.01)
+    assert worker_pid() == before
 
 
 def test_a_worker_that_died_while_idle_is_replaced(pool):
@@ -163,7 +186,6 @@ def test_a_server_adds_a_worker_beside_a_stuck_one(pool, monkeypatch):
     def quick_then_endless(endless):
         while endless:
             checkpoint()
-            time.sleep(0.01)
         return os.getpid()
 
     with closing(in_worker(quick_then_endless, False, True, True)) as heavy:
@@ -171,3 +193,22 @@ def test_a_server_adds_a_worker_beside_a_stuck_one(pool, monkeypatch):
         wait_until(lambda: pool._live_workers == 2)
         assert worker_pid() not in (stuck, os.getpid())
     wait_until(lambda: pool._live_workers == 1)
+
+
+def test_nobody_waits_for_workers_that_cannot_start(monkeypatch):
+    monkeypatch.setattr("divsbl.pipelines.pool.Worker", Mock(side_effect=OSError("no processes")))
+    broken, batch = Pool(1), Batch(Caller(), b"")
+    assert str(broken.ready.exception(PATIENCE)) == "no processes" and not broken.takes_work()
+    broken.submit(batch)
+    wait_until(lambda: batch.done)
+    assert batch.lost
+
+
+def test_a_closed_pool_ends_its_workers():
+    passing = Pool(1, methods=())
+    passing.ready.result(PATIENCE)
+    with lane(passing):
+        pid = worker_pid()
+        passing.close()
+        assert worker_pid() == os.getpid() != pid
+    wait_until(lambda: not psutil.pid_exists(pid))

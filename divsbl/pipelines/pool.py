@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from divsbl.pipelines.worker import Worker, WorkerDied
 
-# A worker that has been on one batch for this long is of no use to other callers.
+# A worker that has spent this much CPU time on one batch is of no use to other callers.
 _STUCK_SECONDS = 1.0
 _MOST_WORKERS_PER_CORE = 4
 _SPARE_SECONDS = 30.0  # how long an idle spare worker is kept
@@ -34,7 +34,7 @@ class Batch:
     caller: Caller
     call: bytes
     wanted: bool = True
-    started: float = 0.0
+    cpu_seconds: float = 0.0
     done: bool = False
     answer: bytes | None = None
     lost: bool = False
@@ -114,8 +114,7 @@ class Pool:
         return min(allowed, key=lambda batch: batch.caller.last_served, default=None)
 
     def _stuck_workers(self) -> int:
-        now = time.monotonic()
-        return sum(now - batch.started > _STUCK_SECONDS for batch in self._running)
+        return sum(batch.cpu_seconds > _STUCK_SECONDS for batch in self._running)
 
     def _needs_a_spare(self) -> bool:
         """A server needs one more worker when all are stuck, as on a link with 10,000 rounds."""
@@ -175,7 +174,7 @@ class Pool:
                     continue
                 self._waiting.remove(batch)
                 self._running.append(batch)
-                batch.started = batch.caller.last_served = time.monotonic()
+                batch.cpu_seconds, batch.caller.last_served = 0.0, time.monotonic()
             worker.lower_priority(self.niceness)
             self._run(worker, batch)
             del batch  # an idle worker must not keep a visitor's data
@@ -186,12 +185,14 @@ class Pool:
 
     def _run(self, worker: Worker, batch: Batch) -> None:
         def is_wanted() -> bool:
+            batch.cpu_seconds = worker.cpu_seconds() - worked_before
             with self._lock:
                 if self._needs_a_spare():
                     self._add_worker()
             return batch.wanted
 
         try:
+            worked_before = worker.cpu_seconds()
             batch.answer = worker.run(batch.call, is_wanted)
         except WorkerDied:
             batch.lost = True

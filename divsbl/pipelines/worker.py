@@ -25,7 +25,7 @@ from divsbl.heartbeat import Cancelled, heartbeat
 from divsbl.solvers.api import solve
 
 POLL_SECONDS = 0.05
-# A worker that has not reached a checkpoint this long after being told to stop is killed.
+# A worker that goes on for this long after being told to stop is killed.
 _SECONDS_TO_STOP = 0.7
 _WARM_UP_ROUNDS = 30
 _STOP = b""
@@ -72,6 +72,7 @@ class Worker:
         )
         self._process.start()
         far_end.close()
+        self._watched = psutil.Process(self._process.pid)
         self._niceness = 0
         try:
             self._pipe.recv_bytes()
@@ -90,6 +91,14 @@ class Worker:
     def is_alive(self) -> bool:
         return not self._pipe.closed and bool(self._process.is_alive())
 
+    def cpu_seconds(self) -> float:
+        """How much work it has done. On a busy machine, the time on the clock says little."""
+        try:
+            times = self._watched.cpu_times()
+        except psutil.Error as error:
+            raise WorkerDied from error
+        return times.user + times.system
+
     def run(self, call: bytes, is_wanted: Callable[[], bool]) -> bytes | None:
         """The answer to a packed call, or None if the call stopped being wanted."""
         try:
@@ -99,22 +108,26 @@ class Worker:
                     self._stop_the_call()
                     return None
             return bytes(self._pipe.recv_bytes())
-        except (EOFError, OSError) as error:
+        except (EOFError, OSError, psutil.Error) as error:
             self.kill()
             raise WorkerDied from error
 
     def _stop_the_call(self) -> None:
+        """One that only waits for a core is spared: starting another would add to the load."""
         self._pipe.send_bytes(_STOP)
-        if self._pipe.poll(_SECONDS_TO_STOP):
-            self._pipe.recv_bytes()
-        else:
-            self.kill()
+        worked_before = self.cpu_seconds()
+        while not self._pipe.poll(_SECONDS_TO_STOP):
+            worked = self.cpu_seconds() - worked_before
+            if worked > _SECONDS_TO_STOP / 2 or self._watched.status() != psutil.STATUS_RUNNING:
+                self.kill()
+                return
+        self._pipe.recv_bytes()
 
     def kill(self) -> None:
         self._pipe.close()
         if self._process.is_alive():
             with suppress(psutil.NoSuchProcess):
-                psutil.Process(self._process.pid).kill()
+                self._watched.kill()
         self._process.join()
 
 
