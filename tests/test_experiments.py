@@ -3,6 +3,8 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from itertools import count, islice
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from benchmarks.driver import free_port, wait_for_port
 from divsbl.experiments import tuning
 from divsbl.experiments.executor import execute
 from divsbl.experiments.material import bundled, from_paths
-from divsbl.experiments.plan import Plan, StudySettings
+from divsbl.experiments.plan import Plan, StudySettings, run_task
 from divsbl.experiments.results import read_results, run_to_file, to_csv
 from divsbl.experiments.studies import STUDIES
 from divsbl.experiments.summary import summary
@@ -89,6 +91,47 @@ def test_other_settings_are_refused_and_a_torn_line_is_redone(tmp_path):
             run_to_file(plan(**{"trials": 2, "methods": "sbl", **other}), path)
     assert path.read_bytes() == torn
     assert numbers(run_to_file(plan(trials=2, methods="sbl"), path, workers=1)) == numbers(whole)
+
+
+def test_resuming_runs_only_the_missing_tasks_and_each_row_is_on_disk_at_once(tmp_path):
+    path, study, seen = tmp_path / "out.csv", plan(trials=2, methods="least-norm"), []
+
+    def stop_after_three(done):
+        assert path.read_bytes().count(b"\n") == 1 + done
+        seen.append(done)
+        if seen == [0, 1, 2, 3]:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_to_file(study, path, workers=1, progress=stop_after_three)
+    table = run_to_file(study, path, workers=1, progress=stop_after_three)
+    assert seen == [0, 1, 2, 3, 3, 4] and table["task"].tolist() == [0, 1, 2, 3]
+
+
+def test_a_rows_seconds_are_the_clocks_advance(monkeypatch):
+    monkeypatch.setattr("divsbl.experiments.trials.time", Mock(perf_counter=count(100, 7).__next__))
+    tasks = islice(plan("robustness", methods="least-norm").tasks(), 2)  # a method, then a peer
+    assert [run_task(None, task)["seconds"] for task in tasks] == [7, 7]
+
+
+def test_other_data_of_the_same_name_is_another_experiment():
+    heads = [plan("images", {"a": np.full((8, 8), level)}).head for level in (0.2, 0.3, 0.2)]
+    assert heads[0] == heads[2] != heads[1]
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda text: text.splitlines()[0] + "\n", "no rows yet"),
+        (lambda text: text.replace(",1,synthetic,", ",2,synthetic,"), "newer release"),
+        (lambda text: text.replace("nmse", "error2"), "not a results file"),
+    ],
+)
+def test_a_results_file_that_cannot_be_read_says_why(edit, words):
+    study = plan(trials=1, methods="least-norm")
+    text = to_csv(study, execute(study, workers=1)).decode()
+    with pytest.raises(divsbl.InputError, match=words):
+        read_results(edit(text).encode())
 
 
 @pytest.mark.slow

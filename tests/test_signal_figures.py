@@ -11,11 +11,13 @@ from divsbl.plots import coefficients, signals
 from divsbl.plots.arrival import spectra
 from divsbl.plots.error_curve import error_curve
 from divsbl.plots.intervals import intervals
+from divsbl.plots.panels import content_of
 from divsbl.plots.part import Part
 from divsbl.plots.tuning import sweep_curve, sweep_map
 from divsbl.problems.arrival import ANGLES, SensorArray
 from divsbl.solvers.result import Result
 from divsbl.ui.components.chart import can_draw
+from tests.charts import well_laid_out
 
 TRUTH = np.array([0, 0, 3, -4, 0, 0, 12, 0.0])
 FOUND = {"divsbl": TRUTH + np.eye(8)[2], "sbl": TRUTH - 2 * np.eye(8)[5]}
@@ -23,7 +25,7 @@ FOUND = {"divsbl": TRUTH + np.eye(8)[2], "sbl": TRUTH - 2 * np.eye(8)[5]}
 
 def checked(figure, light=True):
     """The figure, built again with Plotly's validation. `light` ones can be redrawn in place."""
-    assert can_draw(figure.to_dict()) == light
+    assert can_draw(well_laid_out(content_of(figure))) == light
     go.Figure(figure.to_dict())
     return figure
 

@@ -21,6 +21,7 @@ from divsbl.plots.report import describe, html_report
 from divsbl.plots.studies import study_figures
 from divsbl.solvers.registry import REGISTRY
 from divsbl.whole.registry import WHOLE_METHODS
+from tests.charts import axis, by_panel, well_laid_out
 
 
 def plan(name, **settings):
@@ -49,7 +50,7 @@ def values(table, column, **where):
 
 
 def figures(table):
-    return [figure for figure, _ in study_figures(table)]
+    return [well_laid_out(figure) for figure, _ in study_figures(table)]
 
 
 @pytest.mark.parametrize("known_noise", [False, True])
@@ -244,3 +245,26 @@ def test_the_report_shows_the_summary_and_the_settings():
     mean = np.mean(values(table, "nmse", signal="heteroscedastic", method="bsbl"))
     assert f"<td>{mean:.4g}</td>" in report
     assert "3 of 3 trials from seed 0: 12 runs, 0 failed. Methods were told the noise." in report
+
+
+def test_errors_are_on_a_log_scale_and_each_axis_says_what_it_is():
+    errors, correlations = figures(invented("synthetic"))
+    assert axis(errors, "x")["type"] == "log" and "type" not in axis(correlations, "x")
+    by_round, by_time = figures(invented("ablation", trials=2))
+    titles = [axis(figure, "x")["title"]["text"] for figure in (by_round, by_time)]
+    assert titles == ["Round", "Time (ms)"]
+    assert len({trace["line"]["color"] for trace in by_panel(by_round)[0]}) == 7
+
+
+def test_each_familys_median_is_in_its_own_row_and_the_rates_are_percentages():
+    table = invented("robustness")
+    medians, rates = figures(table)
+    rows = axis(medians, "y")["ticktext"]
+    for method, dots in zip(table["method"].unique(), by_panel(medians)[0], strict=True):
+        families = [rows[round(height)] for height in dots["y"]]
+        assert families == list(table["family"].unique())
+        expected = [np.median(values(table, "nmse", method=method, family=f)) for f in families]
+        assert dots["x"] == pytest.approx(expected)
+    bars = np.array([traces[0]["x"] for traces in by_panel(rates)])
+    assert bars == pytest.approx(100 * warning_rates(table).to_numpy().T)
+    assert bars.max() < axis(rates, "x")["range"][1] < 1.5 * bars.max()
