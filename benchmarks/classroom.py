@@ -56,6 +56,7 @@ main()
 @dataclass
 class Record:
     moves: list[float] = field(default_factory=list)
+    first_results: list[float] = field(default_factory=list)
     uploads: list[float] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     leaks: int = 0
@@ -93,7 +94,13 @@ def _attend(url, number, seconds, files):
 
     def upload(page):
         client.open(page)
-        record.uploads.append(client.upload(own + files[page][0], files[page][1]))
+        started = time.perf_counter()
+        client.upload(own + files[page][0], files[page][1], wait=page == "Signal")
+        if page != "Signal":
+            client.wait_for("<table>")  # the scores
+            record.first_results.append(time.perf_counter() - started)
+            client.wait_for_the_end()
+            record.uploads.append(time.perf_counter() - started)
         if own not in client.text:
             record.errors.append(f"The upload on {page} was not shown.")
         client.idle(chance.uniform(*_PAUSE_SECONDS))
@@ -244,13 +251,16 @@ def _hold_class(url, server, visitors, seconds, files, with_browser):
         print("Error:", error)
     moves = [move for record in records for move in record.moves]
     uploads = [upload for record in records for upload in record.uploads]
+    firsts = [first for record in records for first in record.first_results]
     return [
         ["Signal slider moves", len(moves), ""],
         ["A move, median s", statistics.median(moves), ""],
         ["A move, 95th percentile s", float(np.percentile(moves, 95)), "< 1"],
         ["A move, the slowest s", max(moves), ""],
-        ["Uploads", len(uploads), ""],
-        ["From an upload to its results, median s", statistics.median(uploads or [0.0]), ""],
+        ["Photos and songs uploaded", len(uploads), ""],
+        ["From such an upload to its first scores, median s", statistics.median(firsts), ""],
+        ["To those of all five methods, median s", statistics.median(uploads), ""],
+        ["The same, the slowest s", max(uploads), ""],
         ["Errors", len(errors), "0"],
         ["Times that a visitor saw another's file", sum(record.leaks for record in records), "0"],
         ["Cores used by the server", own, ""],

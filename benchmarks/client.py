@@ -14,7 +14,7 @@ from websockets.sync.client import connect
 
 from divsbl.ui.visitor import COOKIE
 
-_PATIENCE_SECONDS = 180
+_PATIENCE_SECONDS = 240
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -41,7 +41,7 @@ class Client:
         ).__enter__()
         self.url, self.page, self.query, self._overhear = url, "", "", overhear
         self.elements, self.errors = {}, []
-        self._session, self._timers = "", {}
+        self._session, self._timers, self._is_running = "", {}, False
 
     def close(self):
         self._socket.close()
@@ -61,7 +61,7 @@ class Client:
             WidgetState(id=self.widget("button", label).id, trigger_value=True), wait
         )
 
-    def upload(self, name, content):
+    def upload(self, name, content, wait=True):
         """Into the page's main uploader, which is the first on the page."""
         request = BackMsg()
         request.file_urls_request.request_id = secrets.token_hex(4)
@@ -75,7 +75,7 @@ class Client:
         state.file_uploader_state_value.uploaded_file_info.add(
             name=name, size=len(content), file_id=urls.file_id, file_urls=urls
         )
-        return self._rerun(state)
+        return self._rerun(state, wait)
 
     def idle(self, seconds):
         """Read the page for a while. Its timed fragments rerun, as they do in a browser."""
@@ -97,6 +97,10 @@ class Client:
             if time.monotonic() > deadline:
                 raise TimeoutError(f"The page never said {words!r}, but: {self.text}")
             self.idle(0.1)
+
+    def wait_for_the_end(self):
+        if self._is_running:
+            self._read_until(_ends_a_full_run)
 
     def all(self, kind):
         in_order = (element for _, element in sorted(self.elements.items()))
@@ -145,8 +149,11 @@ class Client:
         return time.perf_counter() - started
 
     def _read_until(self, is_wanted):
-        while not is_wanted(message := self._read(_PATIENCE_SECONDS)):
-            pass
+        """A page that only reports its progress must not keep the client for ever."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not is_wanted(message := self._read(deadline - time.monotonic())):
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"The page was not done after {_PATIENCE_SECONDS} s.")
         return message
 
     def _read(self, seconds):
@@ -155,7 +162,9 @@ class Client:
         message = ForwardMsg.FromString(raw)
         if _starts_a_full_run(message):
             self._session = message.new_session.initialize.session_id
-            self.elements, self._timers = {}, {}
+            self.elements, self._timers, self._is_running = {}, {}, True
+        elif _ends_a_full_run(message):
+            self._is_running = False
         elif message.HasField("page_info_changed"):
             self.query = message.page_info_changed.query_string
         elif message.HasField("auto_rerun"):

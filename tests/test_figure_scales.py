@@ -124,13 +124,13 @@ def test_a_sweeps_band_is_in_the_panel_of_its_curve():
 
 
 def test_waveforms_are_left_of_their_spectrograms_and_both_fit_their_scales():
-    tones = np.sin(np.arange(1200)[:, None] * [0.3, 0.7]) * [0.4, 0.2] - 0.1
+    tones = np.sin(np.arange(1200)[:, None] * [0.3, 0.7]) * [0.2, 0.1] - 0.1
     scene = make_scene(divsbl.Audio(tones, 8000), {"frame": 120})
     figure = well_laid_out(sounds(scene, {"sbl": tones / 2}, piece=None))
     panels, layout = by_panel(figure), content_of(figure)["layout"]
     assert [[trace["type"] for trace in each] for each in panels] == [["scatter"], ["heatmap"]] * 2
     assert_allclose(panels[0][0]["y"], tones[:, 0], atol=1e-6)
-    assert all(just_holds(axis(figure, name)["range"], 0.5) for name in ("y", "y3"))
+    assert all(just_holds(axis(figure, name)["range"], 0.3) for name in ("y", "y3"))
     assert all(axis(figure, name)["range"] == [0, 4] for name in ("y2", "y4"))
     assert axis(figure, "x")["range"] == [0, 0.15] and not layout["shapes"]
     assert (layout["coloraxis"]["cmin"], layout["coloraxis"]["cmax"]) == (-RANGE_DB, 0)

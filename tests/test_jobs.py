@@ -18,7 +18,8 @@ from divsbl.pipelines import timing
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver
 from divsbl.pipelines.timing import Duration, piecewise_duration
-from divsbl.ui import background, jobs, runner
+from divsbl.ui import background, jobs, recovering, runner
+from divsbl.ui import signal as signal_page
 from divsbl.ui.cache import SHARED, Cache
 from divsbl.ui.durations import over_budget
 from divsbl.ui.jobs import Forecast, Job
@@ -56,7 +57,7 @@ def empty_cache(monkeypatch):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds up least norm on the whole ECG, which is said to take an hour. Notes each start."""
-    gate, real = threading.Event(), runner.recover
+    gate, real = threading.Event(), recovering.recover
     gate.starts = []
 
     def held(scene, solver, **options):
@@ -67,7 +68,7 @@ def gate(monkeypatch):
         return real(scene, solver, **options)
 
     hours = {"sbl": Duration(1800), "least-norm": Duration(3600)}
-    monkeypatch.setattr(runner, "recover", held)
+    monkeypatch.setattr(recovering, "recover", held)
     monkeypatch.setattr("divsbl.ui.durations.piecewise_duration", lambda _, s: hours[s.method])
     monkeypatch.setattr(runner, "_WORTH_WAITING_SECONDS", 0)
     yield gate
@@ -226,3 +227,30 @@ def test_the_cache_weighs_bytes_and_forgets_one_owner():
         ("", 1),
     ]
     assert 30_000 < cache.used < 31_000
+
+
+def test_on_a_busy_server_the_page_is_drawn_with_what_is_done_and_then_again(gate, monkeypatch):
+    drawn, real = [], signal_page.ranking
+
+    def ranking_that_opens_the_gate(runs):
+        drawn.append(list(runs))
+        real(runs)
+        gate.set()
+
+    monkeypatch.setattr(signal_page, "ranking", ranking_that_opens_the_gate)
+    monkeypatch.setattr(runner, "DRAWN_AFTER_SECONDS", 0)
+    monkeypatch.setattr(runner, "could_be_long", lambda _: False)
+    app = open_page("Signal", **EXCERPT | {"count": 65})
+    assert (drawn[0], drawn[-1]) == (["sbl"], ["sbl", "least-norm"])
+    assert [method for method, _ in gate.starts] == ["sbl", "least-norm"]
+    assert "Least norm" in ranking(app) and not progress(app)
+
+
+def test_an_overrun_server_starts_an_upload_on_a_small_window_and_says_so(monkeypatch, uploads):
+    monkeypatch.setattr("divsbl.ui.uploads.is_overrun", lambda: True)
+    app = open_page("Image", methods="least-norm", size=64)
+    labelled(app.file_uploader, "Use your own picture").upload(
+        "a.png", (uploads / "clean.png").read_bytes()
+    )
+    assert ran(app).session_state["settings/image"]["window"] == 48
+    assert "small window" in app.warning[0].value

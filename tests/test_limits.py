@@ -1,16 +1,19 @@
-"""Forecasts of time, memory and resolution, against their formulas."""
+"""Sizes and limits: forecasts of time and memory, and what happens at the edges."""
 
 import numpy as np
 import pytest
 from scipy.stats import spearmanr
+from skimage.metrics import structural_similarity
 
 from divsbl.errors import InputError
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, recover
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.signal import SignalLayout
+from divsbl.pipelines.strips import measure_sample
 from divsbl.pipelines.timing import worst_seconds
 from divsbl.problems.arrival import ANGLES, SensorArray, beamformer
+from divsbl.problems.metrics import ssim
 from divsbl.problems.uncertainty import _rank_correlation
 
 PICTURE = np.random.default_rng(0).random((32, 32))
@@ -59,3 +62,15 @@ def test_the_beam_is_as_wide_as_the_way_to_the_beamformers_first_null():
 def test_rank_correlation_is_spearmans_even_with_ties():
     first, second = np.random.default_rng(0).integers(0, [[4], [9]], (2, 30))
     assert _rank_correlation(first, second) == pytest.approx(spearmanr(first, second).statistic)
+
+
+@pytest.mark.parametrize(("places", "rows"), [(100, 16), (16, 16), (4, 4)])
+def test_a_method_learns_from_no_more_places_than_it_asks_for(places, rows):
+    sample = measure_sample(make_scene(np.tile(PICTURE, (2, 2)), {}), places, known_noise=False)
+    assert len(sample.y) == sample.cutting.count == rows
+
+
+def test_ssim_takes_the_largest_odd_window_that_fits():
+    truth, noisy = PICTURE[:4], PICTURE[:4] ** 2
+    expected = structural_similarity(noisy, truth, win_size=3, data_range=1)
+    assert ssim(noisy, truth) == pytest.approx(expected)

@@ -98,3 +98,8 @@ def test_the_residual_is_relative_to_y():
     problem = Problem(np.array([[1.0, 0.0], [0.0, 2.0]]), np.array([3.0, 4.0]))
     assert problem.residual(np.array([3.0, 1.5])) == pytest.approx(0.2)
     assert problem.oracle() is None
+
+
+def test_the_default_signals_have_the_documented_number_of_non_zeros():
+    counts = [np.count_nonzero(generate_signal(kind)) for kind in KINDS]
+    assert dict(zip(KINDS, counts, strict=True)) == {"heteroscedastic": 40, "homoscedastic": 30}

@@ -6,7 +6,7 @@ import re
 import signal
 import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import numpy as np
 import psutil
@@ -15,6 +15,7 @@ import soundfile
 
 from benchmarks import driver
 from benchmarks.client import Client
+from divsbl.pipelines.workers import core_count
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
 
@@ -93,6 +94,30 @@ def test_a_closed_tabs_upload_is_freed_and_its_owner_is_told(tab, served, upload
     visitor.close()
     wait_until(lambda: resident() - before < 0.3 * taken)
     assert "dropped two minutes after" in tab("Audio", link, cookie).text
+
+
+def test_a_class_gets_workers_of_its_own_and_leaves_fresh_ones_behind(tab, served):
+    def policies():
+        found = set()
+        for child in psutil.Process(served[1].pid).children():
+            with suppress(ProcessLookupError):
+                found.add(os.sched_getscheduler(child.pid))
+        return found
+
+    if core_count() == 1:
+        pytest.skip("One core has no room for them")
+    room = [tab("Signal", f"seed={seed}") for seed in range(3)]
+    sizes = iter(range(17, 160))
+
+    def long_work_gives_way():
+        room[0].open("Learn", "lesson=2")
+        room[0].open("Image", f"size={next(sizes)}&methods=least-norm")
+        return os.SCHED_IDLE in policies()
+
+    wait_until(long_work_gives_way)
+    for client in room:
+        client.close()
+    wait_until(lambda: os.SCHED_IDLE not in policies())
 
 
 def test_a_heavy_link_waits_for_a_click_and_stalls_nobody(tab, served):

@@ -11,9 +11,10 @@ from skimage.restoration import inpaint_biharmonic
 
 import divsbl
 from divsbl import reconstruct
-from divsbl.pipelines import strips
+from divsbl.pipelines import strips, workers
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, recover, solve_piece
+from divsbl.pipelines.pool import Pool
 from divsbl.problems.cutting import Frames, Patches
 from divsbl.problems.measurements import measure
 from divsbl.problems.metrics import psnr
@@ -193,6 +194,27 @@ def test_strips_leave_no_seam_and_workers_change_nothing(data, method, options, 
     assert list(three.pieces) == list(range(scene.count))
     last = scene.count - 2
     assert solve_piece(scene, solver, last).mean == pytest.approx(three.pieces[last].mean)
+
+
+@pytest.mark.slow
+def test_on_a_crowded_server_workers_recover_the_strips_with_the_same_result(
+    small_strips, monkeypatch
+):
+    small_strips()
+    scene, solver = make_scene(COLOUR, {}), Solver.create("joint", QUICK)
+    in_threads = recover(scene, solver, workers=2, details=1)
+    pool, sent = Pool(1, methods=()), []
+    pool.ready.result()
+    pool.serves_many, submit = True, pool.submit
+    monkeypatch.setattr(pool, "submit", lambda batch: (sent.append(batch), submit(batch)))
+    monkeypatch.setattr("divsbl.pipelines.pool._STUCK_SECONDS", math.inf)
+    monkeypatch.setitem(workers._pools, workers.core_count(), pool)
+    monkeypatch.setattr(workers.crowded, "is_set", lambda: True)
+    in_workers = recover(scene, solver, workers=2, details=1)
+    pool.close()
+    assert len(sent) == len(strips.strips(scene.cutting))
+    np.testing.assert_array_equal(in_workers.estimate, in_threads.estimate)
+    np.testing.assert_array_equal(in_workers.std, in_threads.std)
 
 
 def test_progress_shows_the_picture_sharpen():

@@ -1,6 +1,7 @@
 """The worker pool: order, cancelling, fairness and recovery."""
 
 import os
+import sys
 import threading
 import time
 from contextlib import closing
@@ -13,7 +14,7 @@ from divsbl.errors import InputError
 from divsbl.heartbeat import Cancelled, checkpoint, heartbeat
 from divsbl.pipelines import workers
 from divsbl.pipelines.pool import Batch, Caller, Pool
-from divsbl.pipelines.worker import Worker
+from divsbl.pipelines.worker import SPARE_TIME_ONLY, Worker
 from divsbl.pipelines.workers import lane, ordered_map, release_workers
 
 PATIENCE = 120  # only a failing test waits this long
@@ -212,3 +213,25 @@ def test_a_closed_pool_ends_its_workers():
         passing.close()
         assert worker_pid() == os.getpid() != pid
     wait_until(lambda: not psutil.pid_exists(pid))
+
+
+def test_work_in_no_hurry_gives_way_for_a_while(monkeypatch):
+    now = time.monotonic()
+    patient = Batch(Caller(patience=3), b"")
+    monkeypatch.setattr("divsbl.pipelines.pool.Pool._add_worker", lambda _: None)
+    for seconds_later, goes_first in ((2, False), (4, True)):
+        queue = Pool(1)
+        queue.submit(patient)
+        queue.submit(Batch(Caller(last_served=now + seconds_later), b""))
+        assert (queue._next_in_turn() is patient) == goes_first
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems have no such scheduling")
+def test_beside_a_class_a_worker_gets_only_spare_time():
+    passing = Pool(1, methods=())
+    passing.ready.result(PATIENCE)
+    with lane(passing):
+        usual = os.sched_getscheduler(worker_pid())
+        passing.niceness = SPARE_TIME_ONLY
+        assert os.sched_getscheduler(worker_pid()) == os.SCHED_IDLE != usual
+    passing.close()

@@ -12,9 +12,9 @@ from divsbl.arrays import Floats
 from divsbl.errors import InputError
 from divsbl.heartbeat import heartbeat
 from divsbl.memory import require_memory
+from divsbl.pipelines.assembly import Assembly, recover_whole
 from divsbl.pipelines.methods import find_method, is_whole, label, refusal
 from divsbl.pipelines.scene import Scene, SimulatedScene
-from divsbl.pipelines.strips import Assembly, recover_whole
 from divsbl.pipelines.workers import ordered_map
 from divsbl.problems.problem import Problem
 from divsbl.problems.uncertainty import sample_variance

@@ -21,10 +21,19 @@ atexit.register(_exiting.set)
 
 @dataclass(eq=False)
 class Caller:
-    """One `ordered_map`."""
+    """One `ordered_map`. For `patience` seconds after each turn, it lets the others go first."""
 
+    patience: float = 0.0
     thread: int = field(default_factory=threading.get_ident)
     last_served: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.patience:
+            self.last_served = time.monotonic()
+
+    @property
+    def place_in_queue(self) -> float:
+        return self.last_served + self.patience
 
 
 @dataclass(eq=False)
@@ -111,7 +120,7 @@ class Pool:
         """
         busy = [batch.caller for batch in self._running]
         allowed = [batch for batch in self._waiting if busy.count(batch.caller) < self.size]
-        return min(allowed, key=lambda batch: batch.caller.last_served, default=None)
+        return min(allowed, key=lambda batch: batch.caller.place_in_queue, default=None)
 
     def _stuck_workers(self) -> int:
         return sum(batch.cpu_seconds > _STUCK_SECONDS for batch in self._running)

@@ -8,6 +8,7 @@ a call that has begun.
 import os
 import pickle
 import signal
+import sys
 import time
 import traceback
 from collections.abc import Callable
@@ -25,6 +26,7 @@ from divsbl.heartbeat import Cancelled, heartbeat
 from divsbl.solvers.api import solve
 
 POLL_SECONDS = 0.05
+SPARE_TIME_ONLY = 19  # the greatest niceness
 # A worker that goes on for this long after being told to stop is killed.
 _SECONDS_TO_STOP = 0.7
 _WARM_UP_ROUNDS = 30
@@ -87,6 +89,9 @@ class Worker:
             own = os.getpriority(os.PRIO_PROCESS, os.getpid())
             with suppress(OSError):
                 os.setpriority(os.PRIO_PROCESS, self._process.pid, own + niceness)
+                # However nice a process is, Linux lets it finish its turn. Not so an idle one.
+                if niceness >= SPARE_TIME_ONLY and sys.platform == "linux":
+                    os.sched_setscheduler(self._process.pid, os.SCHED_IDLE, os.sched_param(0))
 
     def is_alive(self) -> bool:
         return not self._pipe.closed and bool(self._process.is_alive())

@@ -30,10 +30,15 @@ _WORTH_STARTING_SECONDS = 1.5
 _UNFINISHED_PER_WORKER = 2
 _HELD_PER_WORKER = 16
 _MOST_ATTEMPTS = 2
+_PATIENCE_SECONDS = 3.0
+
+# Set while a server has a class. Work that would run on its threads then goes to the workers.
+crowded = threading.Event()
 
 _lock = threading.Lock()
 _pools: dict[int, Pool] = {}
 _lane: ContextVar[Pool | Literal["shared", "here"]] = ContextVar("lane", default="shared")
+_patience: ContextVar[float] = ContextVar("patience", default=0.0)
 
 
 @cache
@@ -62,6 +67,15 @@ def lower_priority(niceness: int) -> None:
         pool.niceness = max(pool.niceness, niceness)
 
 
+def renew_pools() -> None:
+    """New shared workers, with the usual priority and none of the memory that the old ones kept."""
+    with _lock:
+        for size, old in list(_pools.items()):
+            _pools[size] = Pool(size)
+            _pools[size].serves_many = old.serves_many
+            old.close()
+
+
 @contextmanager
 def lane(pool: Pool | None) -> Iterator[None]:
     """Keep short tasks out of the shared queue: give them to `pool`, or else do them here."""
@@ -70,6 +84,16 @@ def lane(pool: Pool | None) -> Iterator[None]:
         yield
     finally:
         _lane.reset(token)
+
+
+@contextmanager
+def in_no_hurry() -> Iterator[None]:
+    """Inside it, `ordered_map` gives way to work that a page is waiting for, but still gets on."""
+    token = _patience.set(_PATIENCE_SECONDS)
+    try:
+        yield
+    finally:
+        _patience.reset(token)
 
 
 def release_workers() -> None:
@@ -170,7 +194,7 @@ def _map_in_pool(
     count: int,
     seconds_each: float,
 ) -> Generator[Outcome]:
-    caller = Caller()
+    caller = Caller(_patience.get())
     held: deque[Batch] = deque()
     try:
         while count > 0 or held:

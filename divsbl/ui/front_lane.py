@@ -7,13 +7,12 @@ the pages for the interpreter lock, so they get workers of their own, which outr
 from contextlib import AbstractContextManager
 
 from divsbl.pipelines.pool import Pool
-from divsbl.pipelines.workers import core_count, lane, lower_priority
+from divsbl.pipelines.worker import SPARE_TIME_ONLY
+from divsbl.pipelines.workers import core_count, crowded, lane, lower_priority, renew_pools
 
 _CLASS_SIZE = 3
 _MOST_WORKERS = 4
 _NICENESS = 1
-# In a class, long work gets the time that pages and their small solves leave.
-_SHARED_NICENESS = 14
 _USUAL_METHODS = ("divsbl", "divsbl-ep", "bsbl", "sbl")
 
 _pool: Pool | None = None
@@ -24,10 +23,13 @@ def fit_to(visitors: int) -> None:
     global _pool
     if visitors >= _CLASS_SIZE and _pool is None and core_count() > 1:
         _pool = Pool(min(core_count(), _MOST_WORKERS), _NICENESS, _USUAL_METHODS)
-        lower_priority(_SHARED_NICENESS)
+        lower_priority(SPARE_TIME_ONLY)  # long work gets what pages and small solves leave
+        crowded.set()
     elif visitors < _CLASS_SIZE and _pool is not None:
         _pool.close()
         _pool = None
+        crowded.clear()
+        renew_pools()
 
 
 def entered() -> AbstractContextManager[None]:

@@ -3,16 +3,18 @@
 import ctypes
 import gc
 import os
+import socket
 import sys
 import threading
 import time
 from contextlib import suppress
 from functools import cache
 
+import psutil
 from starlette.formparsers import MultiPartParser
 from streamlit import config, runtime
 
-from divsbl.pipelines.workers import core_count, start_pool
+from divsbl.pipelines.workers import core_count, crowded, start_pool
 from divsbl.ui import front_lane
 from divsbl.ui.cache import SHARED
 from divsbl.ui.visitor import LOCK, SESSIONS, Visitor, is_served
@@ -23,6 +25,11 @@ _PAUSE_AFTER_SECONDS = 3.0
 # Streamlit cannot be told to close a session once its own time limit has passed.
 _SHARE_OF_SESSION_LIMIT = 0.75
 _SECONDS_TO_EXIT = 2.0
+# NumPy gives up the interpreter lock often. At the usual 5 ms to get it back, a solve in the server
+# would crawl while a page is being drawn. A class has no such solves, and saves the switches.
+_QUICK_SWITCH_SECONDS, _USUAL_SWITCH_SECONDS = 5e-4, 5e-3
+# Threads would get up to eight heaps a core, and each keeps some of the memory that was freed.
+_M_ARENA_MAX, _MOST_HEAPS = -8, 2
 
 # The web server would otherwise spool uploads over 1 MB to a temporary file. Zero means never.
 MultiPartParser.spool_max_size = 0
@@ -37,10 +44,21 @@ def grace_seconds() -> float:
 def start() -> None:
     if not is_served():
         return
-    # NumPy gives up the interpreter lock often. At the default 5 ms to get it back, a small solve
-    # would crawl whenever another visitor's page is being drawn.
-    sys.setswitchinterval(5e-4)
+    _send_without_delay()
+    _call_glibc("mallopt", _M_ARENA_MAX, _MOST_HEAPS)
     threading.Thread(target=_keep_house, name="divsbl housekeeping", daemon=True).start()
+
+
+def _send_without_delay() -> None:
+    """Turn off Nagle's algorithm, which holds back the end of a page for 40 ms.
+
+    Streamlit has no option for it. Later connections inherit it from the listening socket.
+    """
+    with suppress(psutil.Error, OSError):  # Windows does not tell the sockets' descriptors
+        for found in psutil.Process().net_connections("tcp"):
+            if found.laddr and found.laddr.port == config.get_option("server.port"):
+                with socket.fromfd(found.fd, found.family, found.type) as connection:
+                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
 
 
 def start_workers() -> None:
@@ -54,6 +72,7 @@ def _keep_house() -> None:
     while server.state not in (runtime.RuntimeState.STOPPING, runtime.RuntimeState.STOPPED):
         time.sleep(_TICK_SECONDS)
         front_lane.fit_to(len(SESSIONS))
+        sys.setswitchinterval(_USUAL_SWITCH_SECONDS if crowded.is_set() else _QUICK_SWITCH_SECONDS)
         # A tick later, so that their jobs and sessions have ended, and once for a whole class.
         earlier, somebody_left = somebody_left, _look_at_visitors()
         if earlier and not somebody_left:
@@ -91,9 +110,14 @@ def _return_memory() -> None:
     """Sessions refer to themselves, so only a collection frees them."""
     runtime.get_instance().media_file_mgr.remove_orphaned_files()
     gc.collect()
+    _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(function: str, *arguments: int) -> None:
+    """Only glibc hoards freed memory, and only it has these functions."""
     if sys.platform == "linux":
-        with suppress(AttributeError):  # only glibc hoards freed memory, and only it has this
-            ctypes.CDLL(None).malloc_trim(0)
+        with suppress(AttributeError):
+            getattr(ctypes.CDLL(None), function)(*arguments)
 
 
 def _exit_soon() -> None:

@@ -11,7 +11,8 @@ from divsbl.ui.jobs import Job
 
 _REFRESH_SECONDS = 1.0
 _POLL_SECONDS = 0.1
-_REDRAW_POLLS = 3
+# Each update redraws the page in the browser, so a long wait gets fewer than a short one.
+_REDRAW_POLLS, _SHORT_WAIT_POLLS, _LONG_REDRAW_POLLS = 3, 30, 10
 _ENDINGS = {"finished": "has finished", "cancelled": "was cancelled", "failed": "has failed"}
 _STYLE = """<style>
 .st-key-browser-cookie, div:has(> .st-key-browser-cookie) { display: none; }
@@ -99,7 +100,8 @@ def follow(job: Job, status: Callable[[], Any], enough: Callable[[], bool]) -> N
         while not job.wait(_POLL_SECONDS) and not enough():
             visitor.current()  # reading the session is a point at which Streamlit ends a run
             polls += 1
-            if polls % _REDRAW_POLLS != 0:
+            every = _REDRAW_POLLS if polls < _SHORT_WAIT_POLLS else _LONG_REDRAW_POLLS
+            if polls % every != 0:
                 continue
             for listed, bar in _bars.get({}).items():
                 _draw(bar, listed, titled=True)

@@ -6,14 +6,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from divsbl.errors import InputError
 from divsbl.heartbeat import Cancelled, heartbeat
 from divsbl.pipelines.timing import Duration
-from divsbl.pipelines.workers import release_workers
+from divsbl.pipelines.workers import in_no_hurry, release_workers
 
 # Work that takes longer than this waits for a click.
 LONG_SECONDS = 30.0
@@ -136,7 +136,7 @@ class Job:
         if self.clicked:
             _give_way_to_pages()
         try:
-            with heartbeat(self._listen):
+            with heartbeat(self._listen), in_no_hurry() if self.clicked else nullcontext():
                 work(self)
             self.state = "finished"
         except Cancelled:

@@ -8,13 +8,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Generator, Hashable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import streamlit as st
 
 from divsbl.heartbeat import Cancelled, heartbeat
-from divsbl.pipelines.workers import ordered_map
+from divsbl.pipelines.workers import in_no_hurry, ordered_map
 from divsbl.ui import background
 from divsbl.ui.cache import SHARED
 from divsbl.ui.components import mount
@@ -102,7 +103,7 @@ class Helper:
 
         try:
             if any(SHARED.get(key) is None for key in extra.keys):
-                with heartbeat(stop_if_unwanted):
+                with heartbeat(stop_if_unwanted), nullcontext() if extra.urgent else in_no_hurry():
                     (values,) = ordered_map(extra.task, None, [extra.item], 1)
                 for key, value in zip(extra.keys, values, strict=True):
                     SHARED.put(key, value)

@@ -32,7 +32,8 @@ def data_page(kind: str, sidebar: Callable[[Workbench], None]) -> Iterator[Workb
         with st.sidebar:
             sidebar(bench)
         publish(bench.store)
-        yield bench
+        with bench.after_drawing:
+            yield bench
 
 
 def heading(bench: Workbench, title: str, summary: str) -> tuple[Any, Any]:

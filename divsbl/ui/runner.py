@@ -4,31 +4,30 @@ Quick work starts by itself and stops when the page moves on. Work on a whole fi
 proves longer than half a minute, starts on a click and lasts until it ends or is cancelled.
 """
 
-import logging
-from collections.abc import Callable, Hashable, Sequence
-from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import streamlit as st
 
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
-from divsbl.pipelines.engine import Reconstruction, recover
-from divsbl.pipelines.methods import find_method, is_whole, label, refusal
+from divsbl.pipelines.engine import Reconstruction
+from divsbl.pipelines.methods import find_method, is_whole, refusal
 from divsbl.pipelines.timing import Duration
-from divsbl.pipelines.worker import load_kernels
-from divsbl.ui import front_lane, job_bar, jobs, visitor
+from divsbl.pipelines.workers import crowded
+from divsbl.ui import job_bar, jobs, visitor
 from divsbl.ui.cache import SHARED
 from divsbl.ui.durations import (
     could_be_long,
     duration_of,
-    is_small,
     needing_a_click,
     total_duration,
 )
 from divsbl.ui.jobs import Job
 from divsbl.ui.progress import Pace
+from divsbl.ui.recovering import recover_each
 from divsbl.ui.store import notify
 from divsbl.ui.workbench import Step, Workbench
 
@@ -36,17 +35,15 @@ from divsbl.ui.workbench import Step, Workbench
 Show = Callable[[dict[str, Reconstruction], str, Floats | None], None]
 
 NOUNS = {"signal": "signal", "audio": "recording", "image": "picture"}
-# Every piece's γ, B_i and intervals are kept up to this many coefficients.
-_DETAILED_COEFFICIENTS = 200_000
-_DETAILED_COEFFICIENTS_WHOLE = 1_500_000
 # Work that started by itself and still runs after this long has its duration estimated.
 _JUDGED_AFTER_SECONDS = 3.0
 # With some results in hand, the page is drawn rather than wait longer than this for the rest.
 _WORTH_WAITING_SECONDS = 5.0
+# Work that started by itself holds up the page for no longer than this, if part of it is done.
+DRAWN_AFTER_SECONDS = 10.0
 _PREVIEW_SECONDS = 0.35
 # Previews of a large file are costly, and a single problem is usually done before its first.
 _SLOW_PREVIEW_SECONDS = 1.5
-_LOG = logging.getLogger(__name__)
 
 
 @dataclass
@@ -135,7 +132,7 @@ def _start_long(bench: Workbench, steps: Sequence[Step]) -> None:
     job = Job(
         title,
         tuple(step.key for step in steps),
-        lambda job: _work(job, steps, [duration.seconds for duration in durations]),
+        lambda job: recover_each(job, steps, [duration.seconds for duration in durations]),
         bench.place(),
         expected=sum(durations, Duration(0)),
         clicked=True,
@@ -149,7 +146,10 @@ def solve(bench: Workbench, status: Any, show: Show) -> Outcome:
     """Run what may start by itself, and wait for it. While it runs, `show` draws previews."""
     steps = bench.steps(bench.recipe)
     while quick := _quick_steps(bench, steps):
-        _run_quick(bench, steps, quick, status, show)
+        running = _run_quick(bench, steps, quick, status, show)
+        if running.is_running:
+            bench.after_drawing.enter_context(_until_the_next_result(running, status))
+            return replace(outcome_of(bench, steps), not_started=[])
     if (job := long_job(bench)) and any(step.key in job.key for step in steps):
         if any(step.key in _pending(job) for step in steps):
             _wait_for_long(bench, steps, job, status, show)
@@ -180,28 +180,48 @@ def _in_running_order(steps: Sequence[Step]) -> list[Step]:
 
 def _run_quick(
     bench: Workbench, steps: Sequence[Step], quick: list[Step], status: Any, show: Show
-) -> None:
-    """Until it is done, or some of it has proved too long. A mere rerun finds it still running."""
+) -> Job:
+    """Until it is done, or some of it has proved too long. A mere rerun finds it still running.
+
+    On a busy server the wait ends sooner, with the job still running, once there is a result.
+    """
     me, keys = visitor.current(), tuple(step.key for step in quick)
     job = me.jobs.get(bench.kind)
     if job is None or not job.is_running or job.key[-len(keys) :] != keys:
         earlier = job.found if job else {}
-        job = Job(bench.kind.title(), keys, lambda job: _work(job, quick, [1.0] * len(quick)))
+        job = Job(
+            bench.kind.title(), keys, lambda job: recover_each(job, quick, [1.0] * len(quick))
+        )
         job.found.update({step.key: earlier[step.key] for step in steps if step.key in earlier})
         me.put_job(bench.kind, job)
     preview, judged = _previewer(bench, steps, job, show), not could_be_long(quick)
 
     def proves_too_long() -> bool:
         nonlocal judged
-        preview()
         if judged or job.elapsed < _JUDGED_AFTER_SECONDS:
             return False
         judged = True
         total_duration(bench, [step for step in quick if step.key not in job.found])
         return bool(needing_a_click(steps) & {step.method for step in quick})
 
-    job_bar.follow(job, lambda: status, proves_too_long)
-    job.cancel()
+    def enough() -> bool:
+        preview()
+        if proves_too_long():
+            job.cancel()
+        return job.elapsed > DRAWN_AFTER_SECONDS and bool(outcome_of(bench, steps).runs)
+
+    job_bar.follow(job, lambda: status, enough)
+    return job
+
+
+@contextmanager
+def _until_the_next_result(job: Job, status: Any) -> Iterator[None]:
+    """Once the page has been drawn, wait for more of the job, and draw it again."""
+    found = len(job.found)
+    with job.watched():
+        yield
+        job_bar.follow(job, lambda: status, lambda: len(job.found) > found)
+    st.rerun()
 
 
 def _wait_for_long(
@@ -226,61 +246,16 @@ def _wait_for_long(
 
 def _previewer(bench: Workbench, steps: Sequence[Step], job: Job, show: Show) -> Callable[[], None]:
     """A function to call often. It shows the unfinished work as often as that is worth it."""
-    is_lively = bench.scene.count > 1 and not job.clicked
-    pace = Pace(_PREVIEW_SECONDS if is_lively else _SLOW_PREVIEW_SECONDS)
+    is_lively = bench.scene.count > 1 and not job.clicked and not crowded.is_set()
+    pace, drawn = Pace(_PREVIEW_SECONDS if is_lively else _SLOW_PREVIEW_SECONDS), ""
 
     def draw() -> None:
-        key, canvas = job.partial or (None, None)
+        nonlocal drawn
+        if job.activity == drawn and not is_lively:
+            return
+        drawn, (key, canvas) = job.activity, job.partial or (None, None)
         for step in steps:
             if step.key == key:
                 show(outcome_of(bench, steps).runs, step.method, canvas)
 
     return lambda: pace.maybe(draw)
-
-
-def _work(job: Job, steps: Sequence[Step], weights: Sequence[float]) -> None:
-    """On the job's thread. One method's failure leaves the others standing."""
-    total, before = sum(weights) or 1.0, 0.0
-    for step, weight in zip(steps, weights, strict=True):
-
-        def report(
-            done: int,
-            canvas: Floats,
-            step: Step = step,
-            start: float = before,
-            span: float = weight,
-        ) -> None:
-            job.partial = step.key, canvas if done or is_whole(step.method) else None
-            job.report((start + span * done / step.scene.count) / total, _activity(step, done))
-
-        job.report(before / total, _activity(step, 0))
-        try:
-            if not is_whole(step.method):
-                load_kernels(step.method)
-            with front_lane.entered() if is_small(step) else nullcontext():
-                run = recover(step.scene, step.solver, progress=report, details=_details(step))
-        except Exception as error:
-            if not isinstance(error, InputError):
-                _LOG.exception("%s failed", step.method)
-            job.found[step.key] = str(error) or type(error).__name__
-        else:
-            job.found[step.key] = run
-            SHARED.put(step.key, run)
-        before += weight
-
-
-def _details(step: Step) -> int:
-    """How many pieces' results to keep."""
-    scene = step.scene
-    if not is_whole(step.method):
-        return max(1, _DETAILED_COEFFICIENTS // scene.n)
-    return scene.count if scene.count * scene.n <= _DETAILED_COEFFICIENTS_WHOLE else 1
-
-
-def _activity(step: Step, done: int) -> str:
-    text = f"Running {label(step.method)}"
-    if find_method(step.method).slow:
-        text += " (a sampler, so this is slow)"
-    if step.scene.count > 1:
-        text += f": {done:,} of {step.scene.count:,}"
-    return text

@@ -11,8 +11,11 @@ from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.saved import load_run
 from divsbl.pipelines.upload import Upload
 from divsbl.ui.shell import PAGES, as_text
-from divsbl.ui.visitor import is_served, kept
+from divsbl.ui.store import notify
+from divsbl.ui.visitor import is_overrun, is_served, kept
 from divsbl.ui.workbench import Workbench
+
+_SMALL_WINDOW, _SMALL_VALUES = 48, 6000
 
 
 def receive(
@@ -87,8 +90,25 @@ def use_as_source(
         bench.uploads[UPLOAD] = upload
         bench.store.reset("whole", "full", "piece", "window_x", "window_y", "stretch_at")
         bench.store.update({"source": UPLOAD, **settings})
+        if is_overrun():
+            _start_small(bench, upload)
 
     return take
+
+
+def _start_small(bench: Workbench, upload: Upload) -> None:
+    """A roomful of uploads at the usual size would keep everybody waiting for minutes."""
+    if bench.kind == "image":
+        name, small = "window", _SMALL_WINDOW
+    else:
+        values_a_second = upload.data.rate * upload.data.samples.shape[1]
+        name, small = "stretch", max(round(_SMALL_VALUES / values_a_second, 2), 0.01)
+    if name not in bench.store.changed:
+        bench.store.update({name: small})
+        notify(
+            f"The server is busy, so the methods are compared on a small {name}. "
+            "You can enlarge it in the controls."
+        )
 
 
 def open_saved_run(bench: Workbench) -> None:

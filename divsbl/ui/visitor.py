@@ -16,12 +16,14 @@ from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.state import SessionState
 
+from divsbl.pipelines.workers import core_count
 from divsbl.ui.jobs import Job
 
 Thing = TypeVar("Thing")
 
 COOKIE = "divsbl_browser"
 _TOKEN = re.compile("[0-9a-f]{32}")
+_VISITORS_A_CORE = 5
 
 
 def _new_token() -> str:
@@ -82,6 +84,11 @@ LOCK = threading.Lock()
 def is_served() -> bool:
     """Whether a real server runs the page. Streamlit's AppTest puts a mock in its place."""
     return runtime.exists() and type(runtime.get_instance()) is runtime.Runtime
+
+
+def is_overrun() -> bool:
+    """Whether there are many more visitors than cores."""
+    return len(SESSIONS) > _VISITORS_A_CORE * core_count()
 
 
 def current() -> Visitor:

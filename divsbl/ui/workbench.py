@@ -1,7 +1,7 @@
 """A visitor's problem on the Signal, Audio or Image page: settings, uploads and results."""
 
 from collections.abc import Hashable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -62,6 +62,7 @@ class Workbench:
         self.kind, self.store = kind, Store(kind, page_specs(kind))
         self.uploads: dict[str, Upload] = visitor.kept(f"uploads/{kind}", dict)
         self.desk = visitor.kept(f"desk/{kind}", Desk)
+        self.after_drawing = ExitStack()
         self._made_from: object = None
         self._scene: Scene | None = None
 

@@ -1,0 +1,201 @@
+"""Run a whole-scene method in overlapping strips, so that its memory does not grow with the data.
+
+Workers are threads, which share the canvas. On a crowded server they hand their strips to
+the worker processes, which leaves the interpreter lock to the pages.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Container
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from divsbl.arrays import Floats
+from divsbl.errors import InputError
+from divsbl.heartbeat import Cancelled, checkpoint, heartbeat
+from divsbl.pipelines.scene import SimulatedScene
+from divsbl.pipelines.strips import Strip, measure_sample, measure_strip, strips
+from divsbl.pipelines.workers import core_count, crowded, in_no_hurry, ordered_map
+from divsbl.problems.measurements import Measurements
+from divsbl.solvers.result import Result
+from divsbl.whole.method import Recovered, Report, WholeMethod
+
+# A scene with more strips is shown strip by strip, not round by round, and gives way to others.
+_MOST_STRIPS_OF_A_SMALL_SCENE = 4
+_POLL_SECONDS = 0.05
+
+
+@dataclass
+class Assembly:
+    """A scene as its pieces come back. `rounds` and `converged` are summed over the pieces."""
+
+    canvas: Floats
+    std: Floats | None = None
+    pieces: dict[int, Result] = field(default_factory=dict)
+    done: int = 0
+    rounds: float = 0.0
+    converged: float = 0.0
+    seconds: float = 0.0
+
+
+def recover_whole(
+    scene: SimulatedScene,
+    method: WholeMethod,
+    options: Any,
+    known_noise: bool,
+    *,
+    workers: int | None,
+    progress: Callable[[int, Floats], None],
+    kept: Container[int],
+    with_std: bool,
+    only_piece: int | None = None,
+) -> Assembly:
+    """Keep the `Result` of the pieces in `kept`. With `only_piece`, run its strip alone."""
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be at least 1, not {workers}.")
+    whole, parts = Assembly(scene.blank()), strips(scene.cutting)
+    if with_std and "std" in method.gives:
+        whole.std = scene.blank()
+    is_small = len(parts) <= _MOST_STRIPS_OF_A_SMALL_SCENE
+    if only_piece is not None:
+        row, column, _ = scene.cutting.locate(only_piece)
+        parts = [part for part in parts if row in part.rows and column in part.columns]
+
+    started = time.perf_counter()
+    with heartbeat(lambda: progress(0, whole.canvas)):
+        learned = method.learn(measure_sample(scene, method.sample_size, known_noise), options)
+    whole.seconds = time.perf_counter() - started
+    solver = _StripSolver(method.run, learned, options, with_std)
+    work = _Work(scene, solver, method.margin(scene.cutting), known_noise, kept, is_small, whole)
+    threads = min(workers or core_count(), len(parts))
+    if threads == 1:
+        with heartbeat(lambda: progress(whole.done, whole.canvas)):
+            for part in parts:
+                work.recover(part)
+                checkpoint()
+    else:
+        _in_threads(work, parts, threads, progress)
+    whole.pieces = dict(sorted(whole.pieces.items()))
+    return whole
+
+
+@dataclass(frozen=True, eq=False)
+class _StripSolver:
+    """A method with all that it needs apart from a strip's measurements."""
+
+    run: Callable[[Measurements, Any, Any, Report, bool], Recovered]
+    learned: Any
+    options: Any
+    details: bool
+
+    def solve(self, measured: Measurements, report: Report = None) -> tuple[Recovered, float]:
+        """The strip, and the seconds that it took."""
+        started = time.perf_counter()
+        found = self.run(measured, self.learned, self.options, report, self.details)
+        return found, time.perf_counter() - started
+
+
+@dataclass(frozen=True, eq=False)
+class _Work:
+    scene: SimulatedScene
+    solver: _StripSolver
+    margin: int
+    known_noise: bool
+    kept: Container[int]
+    is_small: bool
+    whole: Assembly
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def recover(self, own: Strip) -> None:
+        report = partial(self._paste, own, self.whole.canvas) if self.is_small else None
+        self.enter(own, *self.solver.solve(self.measured(own), report))
+
+    def recover_in_worker(self, own: Strip) -> None:
+        with nullcontext() if self.is_small else in_no_hurry():
+            (solved,) = ordered_map(_StripSolver.solve, self.solver, [self.measured(own)], 1)
+        self.enter(own, *solved)
+
+    def measured(self, own: Strip) -> Measurements:
+        """The strip with its margins."""
+        started = time.perf_counter()
+        measured = measure_strip(self.scene, self._widened(own), self.known_noise)
+        with self.lock:
+            self.whole.seconds += time.perf_counter() - started
+        return measured
+
+    def enter(self, own: Strip, found: Recovered, seconds: float) -> None:
+        whole = self.whole
+        self._paste(own, whole.canvas, found.estimate)
+        if whole.std is not None and found.std is not None:
+            self._paste(own, whole.std, found.std)
+        pieces = self._results(own, self._widened(own), found) if self.solver.details else {}
+        count = len(own.rows) * len(own.columns) * self.scene.cutting.channels
+        with self.lock:
+            whole.pieces |= pieces
+            whole.done += count
+            whole.rounds += count * found.n_iter
+            whole.converged += count * found.converged
+            whole.seconds += seconds
+
+    def _widened(self, own: Strip) -> Strip:
+        return own.widened(self.margin, self.scene.cutting)
+
+    def _paste(self, own: Strip, canvas: Floats, values: Floats) -> None:
+        """Put a strip's values in their place, without its margins."""
+        target, wide = (self.scene.cutting.region(*part) for part in (own, self._widened(own)))
+        inner = tuple(
+            slice(span.start - outer.start, span.stop - outer.start)
+            for span, outer in zip(target, wide, strict=True)
+        )
+        canvas[target] = values[inner]
+
+    def _results(self, own: Strip, wide: Strip, found: Recovered) -> dict[int, Result]:
+        cutting = self.scene.cutting
+        wanted = [index for index in cutting.pieces_at(*own).tolist() if index in self.kept]
+        if not wanted:
+            return {}
+        at = np.searchsorted(cutting.pieces_at(*wide), wanted)
+        means = cutting.to_coefficients(cutting.strip(*wide).cut_all(found.estimate)[at])
+        gammas = [None] * len(at) if found.gamma is None else list(found.gamma[at])
+        return {
+            index: Result(mean, noise_std, found.n_iter, found.converged, gamma=gamma)
+            for index, mean, noise_std, gamma in zip(
+                wanted, means, found.noise_std[at].tolist(), gammas, strict=True
+            )
+        }
+
+
+def _in_threads(
+    work: _Work, parts: list[Strip], threads: int, progress: Callable[[int, Floats], None]
+) -> None:
+    """This thread only waits and reports. If it is interrupted, the workers stop within a round."""
+    stopped = threading.Event()
+
+    def stop_if_asked() -> None:
+        if stopped.is_set():
+            raise Cancelled
+
+    def recover(part: Strip) -> None:
+        with heartbeat(stop_if_asked):
+            if crowded.is_set():
+                work.recover_in_worker(part)
+            else:
+                work.recover(part)
+
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="strip")
+    try:
+        waiting = {pool.submit(recover, part) for part in parts}
+        while waiting:
+            finished, waiting = wait(waiting, _POLL_SECONDS, FIRST_COMPLETED)
+            for future in finished:
+                future.result()
+            checkpoint()
+            progress(work.whole.done, work.whole.canvas)
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
