@@ -101,5 +101,6 @@ def test_the_residual_is_relative_to_y():
 
 
 def test_the_default_signals_have_the_documented_number_of_non_zeros():
-    counts = [np.count_nonzero(generate_signal(kind)) for kind in KINDS]
-    assert dict(zip(KINDS, counts, strict=True)) == {"heteroscedastic": 40, "homoscedastic": 30}
+    kinds = ("heteroscedastic", "homoscedastic")
+    counts = [np.count_nonzero(divsbl.generate_signal(kind)) for kind in kinds]
+    assert counts == [40, 30]
