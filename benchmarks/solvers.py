@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
-from scipy.linalg.blas import dsyrk, dtrsm
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.blas import dsyrk, dtrmm
+from scipy.linalg.lapack import dpotrf, dtrtri
 from threadpoolctl import threadpool_limits
 
 import divsbl
@@ -30,10 +30,11 @@ def run(reference):
 
 
 def _floor(phi):
-    """One syrk, potrf and trsm, on a Φ in C order."""
+    """One syrk, potrf, trtri and trmm, on a Φ in C order."""
     gram = dsyrk(1.0, phi.T, trans=1, lower=1)
     factor = dpotrf(gram, lower=1, clean=0, overwrite_a=1)[0]
-    return dtrsm(1.0, factor, phi.T, side=1, lower=1, trans_a=1)
+    inverse = dtrtri(factor, lower=1, overwrite_c=1)[0]
+    return dtrmm(1.0, inverse, phi.T, side=1, lower=1, trans_a=1)
 
 
 def _vectors():

@@ -30,16 +30,15 @@ class _Routines(NamedTuple):
     cholesky: Any
     solve: Any
     invert: Any
-    divide: Any
+    multiply: Any
 
 
 _ROUTINES = {
-    "f": _Routines(blas.dsyrk, lapack.dpotrf, lapack.dpotrs, lapack.dtrtri, blas.dtrsm),
-    "c": _Routines(blas.zherk, lapack.zpotrf, lapack.zpotrs, lapack.ztrtri, blas.ztrsm),
+    "f": _Routines(blas.dsyrk, lapack.dpotrf, lapack.dpotrs, lapack.dtrtri, blas.dtrmm),
+    "c": _Routines(blas.zherk, lapack.zpotrf, lapack.zpotrs, lapack.ztrtri, blas.ztrmm),
 }
 # BLAS's codes for a matrix, its transpose and its conjugate transpose.
 _PLAIN, _TRANSPOSED, _ADJOINT = 0, 1, 2
-_MOST_VALUES_TO_COPY = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,31 +127,26 @@ def posterior(
         misfit = energy(y) / vectors
         cost = misfit / noise_var + m * math.log(noise_var)
         return Posterior(scale, y[:0], np.empty((0, width)), scale, 0.0, misfit, cost)
-    routines = _ROUTINES[columns.dtype.kind]
     correlation = correlation or Markov.identity(n)
     mixed = correlation.mix(columns, scale)
     wide = n >= m
     factor = ridge_factor(mixed, noise_var, outer=wide)
     log_det = 2 * float(np.log(factor.diagonal().real).sum())
+    inverse = _inverted(factor)
+    dof = min(m, n) - noise_var * energy(inverse)
     if wide:
         # With C = LLᵀ and U = F(L⁻¹ΦGF)ᵀ, the covariance of z is B − UUᵀ.
-        white_y = routines.divide(1.0, factor, y, lower=1)
-        white = _whitened(mixed, factor)
-        dof = min(energy(white), m)
-        rows = correlation.unmix(white)
+        white_y = inverse.dot(y)
+        rows = correlation.unmix(_whitened(mixed, inverse))
         z_mean = _adjoint_times(rows.T, white_y)
         bands = gram_bands(rows, width)
         explained = bands[:, 0]
         covariance: Floats = correlation.bands(width) - bands
         np.maximum(covariance[:, 0], 0.0, out=covariance[:, 0])
-        misfit = noise_var**2 * energy(
-            routines.divide(1.0, factor, white_y, lower=1, trans_a=_ADJOINT)
-        )
+        misfit = noise_var**2 * energy(_adjoint_times(inverse, white_y))
         fit = energy(white_y)
     else:
         # With σ²I + (ΦGF)ᵀΦGF = LLᵀ and U = FL⁻ᵀ, the covariance of z is σ²UUᵀ.
-        inverse = routines.invert(factor, lower=1, overwrite_c=1)[0]
-        dof = n - noise_var * energy(inverse.T)
         projected = inverse @ _adjoint_times(mixed.T, y)
         innovations = _adjoint_times(inverse, projected)
         misfit = energy(y - mixed.T @ innovations)
@@ -169,13 +163,19 @@ def posterior(
     return Posterior(scale, z_mean, covariance, explained, dof, misfit / vectors, cost, imaginary)
 
 
-def _whitened(rows: Floats, factor: Floats) -> Floats:
-    """L⁻¹ times each of `rows`, which may be overwritten."""
-    divide = _ROUTINES[rows.dtype.kind].divide
-    if rows.size > _MOST_VALUES_TO_COPY:
-        return np.asarray(divide(1.0, factor, rows.T, lower=1, overwrite_b=1).T)
-    # For small matrices BLAS divides from the right so much faster that two copies pay.
-    return np.ascontiguousarray(divide(1.0, factor, rows, side=1, lower=1, trans_a=_TRANSPOSED))
+def _inverted(factor: Floats) -> Floats:
+    """L⁻¹. OpenBLAS inverts an upper triangle faster than a lower one, so it is given Lᵀ."""
+    invert = _ROUTINES[factor.dtype.kind].invert
+    return np.asarray(invert(factor.T, lower=0, overwrite_c=1)[0].T)
+
+
+def _whitened(rows: Floats, inverse: Floats) -> Floats:
+    """L⁻¹ times each of `rows`, which are overwritten.
+
+    A triangular solve would save the inversion, but OpenBLAS's takes twice as long with AVX-512.
+    """
+    multiply = _ROUTINES[rows.dtype.kind].multiply
+    return np.asarray(multiply(1.0, inverse.T, rows.T, trans_a=_TRANSPOSED, overwrite_b=1).T)
 
 
 def em_noise(belief: Posterior, noise_var: float, m: int) -> float:
