@@ -41,6 +41,14 @@ def test_on_pictures_joint_beats_both_yardsticks(settings):
     assert min(yardsticks) > 17
 
 
+@pytest.mark.parametrize("protocol", ["tiles", "columns"])
+def test_tv_loses_little_by_estimating_the_noise(protocol):
+    picture = divsbl.load_sample("astronaut")
+    settings = {"protocol": protocol, "size": 96, "grey": True}
+    told = decibels(picture, "tv", known_noise=True, **settings)
+    assert decibels(picture, "tv", **settings) > told - 1
+
+
 def test_matching_patches_adds_to_it_and_is_automatic_for_a_small_picture():
     assert decibels(GREY, "joint") > decibels(GREY, "joint", options=QUICK) + 0.2
 

@@ -12,8 +12,9 @@ from divsbl.problems.transforms import basis_1d
 from divsbl.whole.modes import Decomposition, Modes, decompose
 from divsbl.whole.noise import Noise
 
-# A coefficient's standard deviation falls with its frequency to this power.
-_FALL = 1.3
+# A coefficient's standard deviation falls with its frequency to this power. In a single column it
+# falls more slowly, because each frequency down the column sums all those across the picture.
+_FALL, _FALL_IN_A_COLUMN = 1.3, 0.7
 # The mean's standard deviation over the lowest frequency's.
 _MEAN_RATIO = 20
 
@@ -34,7 +35,8 @@ def photo_colouring(cutting: Cutting) -> Floats:
     height, width = cutting.extent
     frequency = np.hypot(np.arange(height)[:, None] / height, np.arange(width) / width).ravel()
     lowest = 1 / max(height, width)
-    std = (np.maximum(frequency, lowest) / lowest) ** -_FALL
+    fall = _FALL if min(height, width) > 1 else _FALL_IN_A_COLUMN
+    std = (np.maximum(frequency, lowest) / lowest) ** -fall
     std[0] = _MEAN_RATIO
     return np.asarray(std[:, None] * np.kron(basis_1d("dct", height), basis_1d("dct", width)))
 
