@@ -1,4 +1,7 @@
 import io
+import sys
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,7 @@ from hypothesis import strategies as st
 from skimage.metrics import structural_similarity
 
 import divsbl
+from divsbl.heartbeat import heartbeat
 from divsbl.media.export import to_bytes, write_arrays
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.audio import loudest_start
@@ -318,3 +322,14 @@ def test_a_wavelet_signal_is_posed_in_wavelets():
 
 def test_long_durations_are_given_in_hours():
     assert str(Duration(9000)) == "about 2.5 h"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fine CPU clock")
+def test_a_methods_time_leaves_out_the_waits_for_other_work():
+    signal = divsbl.generate_signal("homoscedastic")
+    run = partial(divsbl.reconstruct, signal, "sbl", workers=1, max_iter=2)
+    run()
+    before = time.thread_time()
+    with heartbeat(lambda: time.sleep(0.05)):
+        seconds = run().metrics["seconds"]
+    assert 0 < seconds <= time.thread_time() - before

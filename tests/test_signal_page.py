@@ -154,6 +154,13 @@ def test_the_array_example_sets_the_beamformer_beside_the_methods():
     assert "tells them apart" in ours
 
 
+def test_the_variances_of_several_complex_vectors_fit_their_axis():
+    app = open_page("Signal", source="arrival", methods="sbl", view="gamma")
+    figure = figures(app)[-1]
+    assert figure["layout"]["yaxis"]["title"]["text"] == "√γ"
+    assert 0.8 < max(figure["data"][0]["y"]) <= figure["layout"]["yaxis"]["range"][1]
+
+
 def test_the_rounds_of_a_pictures_tile_are_replayed():
     link = {"source": "camera", "size": 32, "piece": 2, "view": "replay"}
     frames = figures(open_page("Image", methods="sbl", **link))[-1]["frames"]

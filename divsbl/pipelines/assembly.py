@@ -5,7 +5,6 @@ the worker processes, which leaves the interpreter lock to the pages.
 """
 
 import threading
-import time
 from collections.abc import Callable, Container
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import nullcontext
@@ -18,6 +17,7 @@ import numpy as np
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
 from divsbl.heartbeat import Cancelled, checkpoint, heartbeat
+from divsbl.pipelines.clock import work_clock
 from divsbl.pipelines.scene import SimulatedScene
 from divsbl.pipelines.strips import Strip, measure_sample, measure_strip, strips
 from divsbl.pipelines.workers import core_count, crowded, in_no_hurry, ordered_map
@@ -66,10 +66,10 @@ def recover_whole(
         row, column, _ = scene.cutting.locate(only_piece)
         parts = [part for part in parts if row in part.rows and column in part.columns]
 
-    started = time.perf_counter()
+    started = work_clock()
     with heartbeat(lambda: progress(0, whole.canvas)):
         learned = method.learn(measure_sample(scene, method.sample_size, known_noise), options)
-    whole.seconds = time.perf_counter() - started
+    whole.seconds = work_clock() - started
     solver = _StripSolver(method.run, learned, options, with_std)
     work = _Work(scene, solver, method.margin(scene.cutting), known_noise, kept, is_small, whole)
     threads = min(workers or core_count(), len(parts))
@@ -95,9 +95,9 @@ class _StripSolver:
 
     def solve(self, measured: Measurements, report: Report = None) -> tuple[Recovered, float]:
         """The strip, and the seconds that it took."""
-        started = time.perf_counter()
+        started = work_clock()
         found = self.run(measured, self.learned, self.options, report, self.details)
-        return found, time.perf_counter() - started
+        return found, work_clock() - started
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +122,10 @@ class _Work:
 
     def measured(self, own: Strip) -> Measurements:
         """The strip with its margins."""
-        started = time.perf_counter()
+        started = work_clock()
         measured = measure_strip(self.scene, self._widened(own), self.known_noise)
         with self.lock:
-            self.whole.seconds += time.perf_counter() - started
+            self.whole.seconds += work_clock() - started
         return measured
 
     def enter(self, own: Strip, found: Recovered, seconds: float) -> None:

@@ -1,6 +1,5 @@
 """Run one method, of either kind, over a scene."""
 
-import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -13,6 +12,7 @@ from divsbl.errors import InputError
 from divsbl.heartbeat import heartbeat
 from divsbl.memory import require_memory
 from divsbl.pipelines.assembly import Assembly, recover_whole
+from divsbl.pipelines.clock import work_clock
 from divsbl.pipelines.methods import find_method, is_whole, label, refusal
 from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.pipelines.workers import ordered_map
@@ -268,9 +268,9 @@ def _solve_one(work: _PieceWork, piece: _Measured) -> tuple[Result, Floats | Non
     """The result, the variance of each sample if it is wanted, and the solver's time."""
     own_phi, y, noise_std = piece
     phi = work.first.phi if own_phi is None else own_phi
-    started = time.perf_counter()
+    started = work_clock()
     result = work.solver.solve(replace(work.first, phi=phi, y=y, noise_std=noise_std))
-    seconds = time.perf_counter() - started
+    seconds = work_clock() - started
     variance = sample_variance(phi, result, work.basis) if work.with_variance else None
     return result, variance, seconds
 

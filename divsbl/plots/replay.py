@@ -22,7 +22,7 @@ _TITLES = {
     "cost": "<b>Cost</b>",
     "nmse": "<b>NMSE</b>",
 }
-_HEIGHT, _PHONE_ROW = 350, 105
+_HEIGHT, _PHONE_ROW = 350, 120
 _MARGIN = {"l": 44, "r": 8, "t": 26, "b": 42}
 
 
@@ -220,7 +220,7 @@ def _arrange(panels: Panels, states: int, curves: int) -> dict[str, Any]:
         panels.axis("x", panel, domain=across)
         panels.axis("y", panel, domain=rows)
     narrow: dict[str, Any] = {"height": _PHONE_ROW * panels.count + _MARGIN["t"] + _MARGIN["b"]}
-    for panel, rows in enumerate(_rows(panels.count, 0.56 / panels.count)):
+    for panel, rows in enumerate(_rows(panels.count, 0.6 / panels.count)):
         x, y = panels.refs(panel)
         narrow[f"xaxis{x[1:]}"] = {"domain": [0, 1]}
         narrow[f"yaxis{y[1:]}"] = {"domain": rows}

@@ -58,7 +58,7 @@ class Doubts:
         if missing := self._missing():
             verdict.caption("Checking the results…")
             return missing
-        verdict.caption(self._verdict(self._found(), " See below the result."))
+        verdict.caption(self._verdict(self._found(), " The notes under the chart say why."))
         with place:
             self._warn(self._found())
         return []

@@ -14,6 +14,7 @@ from divsbl.plots import coefficients
 from divsbl.plots.intervals import intervals
 from divsbl.plots.part import Part
 from divsbl.plots.replay import replay
+from divsbl.problems.arrival import power
 from divsbl.problems.problem import Problem
 from divsbl.solvers.result import Result
 from divsbl.ui import background, shell
@@ -44,6 +45,11 @@ class Piece:
     def truth(self) -> Floats | None:
         """The part of the true coefficients that charts show."""
         return None if self.problem.x is None else self.part.of(self.problem.x)
+
+    @property
+    def true_sizes(self) -> Floats | None:
+        """What √γ stands for: the size of each true value, over all its parts and vectors."""
+        return None if self.problem.x is None else np.sqrt(power(self.problem.x))
 
     def block_size(self, method: str) -> int:
         """The size of the method's preset blocks; 0 if it has none, or the user's groups."""
@@ -92,7 +98,7 @@ def variances(piece: Piece) -> None:
         caption += " Grey marks the true non-zeros."
     if any(size for *_, size in rows):
         caption += " Dotted lines are the borders of the preset blocks."
-    figure = coefficients.variances(piece.truth, rows)
+    figure = coefficients.variances(piece.true_sizes, rows)
     shell.chart(figure, caption + piece.scale_note, key="variances")
 
 

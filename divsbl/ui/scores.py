@@ -31,7 +31,7 @@ _MEANINGS = {
     "was not shown: 0 is perfect, and 1 is no better than a constant.",
     "residual": "The residual, ‖y − Φx̂‖/‖y‖, is no ranking: fitting the noise lowers it too.",
     "psnr": "For PSNR and SSIM, higher is better.",
-    "seconds": "Time is the solver's, summed over cores.",
+    "seconds": "Time is how long the method worked, added up over all cores.",
 }
 _WIDE_ONLY = ("correlation", "rounds")
 _PHONE_STYLE = """<style>@media (max-width: 640px) {
