@@ -98,6 +98,7 @@ def use_as_source(
 
 def _start_small(bench: Workbench, upload: Upload) -> None:
     """A roomful of uploads at the usual size would keep everybody waiting for minutes."""
+    small: float
     if bench.kind == "image":
         name, small = "window", _SMALL_WINDOW
     else:
