@@ -43,6 +43,7 @@ def test_each_page_opens_on_a_result(visit, path):
     expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_a_copied_link_gives_the_same_numbers_on_a_new_server(visit):
     page = visit("/Signal")
     before = errors(page)
@@ -71,6 +72,7 @@ def test_uploads_and_settings_survive_a_page_switch_and_stay_private(visit, uplo
     expect(stranger.get_by_text("voice-memo")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_a_large_upload_is_not_written_to_disk(visit, server, tmp_path):
     soundfile.write(tmp_path / "long.wav", np.sin(np.arange(10**7) * 0.1), 16_000)
     page, process = visit("/Audio?frame=120&methods=linear"), psutil.Process(server[1].pid)
@@ -99,6 +101,7 @@ def test_a_run_is_downloaded_and_reopened_from_another_page(visit, tmp_path):
     assert other.locator(".scores").inner_text() == page.locator(".scores").inner_text()
 
 
+@pytest.mark.slow
 def test_the_camera_and_the_microphone(visit):
     page = visit("/Image?size=32&methods=linear")
     page.get_by_text("Use the camera").click()

@@ -109,6 +109,7 @@ def test_the_chart_draws_its_data_and_zooms(visit):
     assert download.value.path().read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_each_lesson_fits_a_projector_with_its_answer(visit):
     page = visit("/Learn", **PROJECTOR)
     onward, explanation = (
