@@ -246,6 +246,19 @@ def test_on_a_busy_server_the_page_is_drawn_with_what_is_done_and_then_again(gat
     assert "Least norm" in ranking(app) and not progress(app)
 
 
+def test_a_whole_scene_method_is_timed_at_the_usual_size_however_small_the_view(monkeypatch):
+    sizes = []
+
+    def note_sizes(scene, method, sample, seconds):
+        sizes.append((scene.truth.shape[1], sample.truth.shape[1]))
+        return Duration(7)
+
+    monkeypatch.setattr("divsbl.ui.durations.scaled_duration", note_sizes)
+    app = open_page("Image", methods="linear", size=32)
+    assert sizes == [(640, 512)]
+    assert labelled(app.button, "The whole picture").label.endswith("(about 7 s)")
+
+
 def test_an_overrun_server_starts_an_upload_on_a_small_window_and_says_so(monkeypatch, uploads):
     monkeypatch.setattr("divsbl.ui.uploads.is_overrun", lambda: True)
     app = open_page("Image", methods="least-norm", size=64)

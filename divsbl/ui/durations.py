@@ -5,6 +5,7 @@ from typing import cast
 
 from divsbl.pipelines.engine import recover
 from divsbl.pipelines.methods import is_whole
+from divsbl.pipelines.recipe import Recipe
 from divsbl.pipelines.scene import SimulatedScene
 from divsbl.pipelines.timing import Duration, piecewise_duration, scaled_duration, worst_seconds
 from divsbl.ui import jobs
@@ -13,6 +14,8 @@ from divsbl.ui.workbench import Step, Workbench
 
 # For `worst_seconds`, which is many times what a solve really takes.
 _SMALL_SECONDS = 15.0
+# The settings that say how much of a file is used.
+_EXTENT = ("whole", "full", "size", "zoom", "duration", "count")
 # A method's first run on a kind of data also compiles or loads its kernels, so it is run again.
 _TIMED_BEFORE: set[tuple[str, str]] = set()
 
@@ -29,16 +32,18 @@ def total_duration(bench: Workbench, steps: Sequence[Step]) -> Duration:
 def _tried(bench: Workbench, step: Step) -> Duration:
     try:
         if is_whole(step.method):
-            return _from_the_excerpt(bench, step)
+            return _from_the_usual_excerpt(bench, step)
         return piecewise_duration(step.scene, step.solver)
     except (ArithmeticError, ValueError):
         return Duration(0)  # the run itself will fail at once, and say why
 
 
-def _from_the_excerpt(bench: Workbench, step: Step) -> Duration:
+def _from_the_usual_excerpt(bench: Workbench, step: Step) -> Duration:
     if not step.is_whole_file:
         return Duration(0)  # an excerpt takes a whole-scene method seconds at most
-    excerpt = bench.recipe.changing({"whole": False, "full": False, "methods": step.method})
+    # The visitor's own excerpt may be tiny, and then its fixed costs would swamp the estimate.
+    kept = {name: value for name, value in bench.recipe.values.items() if name not in _EXTENT}
+    excerpt = Recipe.create(bench.kind, kept | {"methods": step.method}, bench.recipe.uploads)
     (small,) = bench.steps(excerpt)
     run = bench.desk.runs.get(small.key) or SHARED.get(small.key)
     if run is None:

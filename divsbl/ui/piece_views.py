@@ -23,6 +23,8 @@ from divsbl.ui.components.product import product
 from divsbl.ui.scores import Runs
 from divsbl.ui.workbench import Workbench
 
+_VARIANCE_NOTES = {"joint": "shared with the neighbours", "linear": "one shape for all pieces"}
+
 
 @dataclass(frozen=True, eq=False)
 class Piece:
@@ -85,7 +87,7 @@ def estimates(piece: Piece) -> None:
 def variances(piece: Piece) -> None:
     rows = []
     for method, result in piece.having("learned variances", "gamma").items():
-        note = "local variances, shared with the neighbours" if is_whole(method) else ""
+        note = _VARIANCE_NOTES.get(method, "")
         rows.append(
             (method, note, piece.part.of(np.asarray(result.gamma)), piece.block_size(method))
         )
