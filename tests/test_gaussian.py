@@ -40,3 +40,16 @@ def test_posterior_matches_the_textbook(m, n, size, dense, seed):
     assert belief.cost == pytest.approx(
         y @ np.linalg.solve(marginal, y) + np.linalg.slogdet(marginal)[1]
     )
+
+
+@pytest.mark.parametrize("m", [37, 80, 199, 200, 201, 230])
+def test_large_posteriors_match_the_textbook_whichever_way_the_factor_is_inverted(m):
+    rng = np.random.default_rng(m)
+    n, noise = m + 20, 1e-4
+    phi, y, scale = rng.standard_normal((m, n)), rng.standard_normal(m), rng.uniform(0.1, 2, n)
+    covariance = np.linalg.inv(np.diag(scale**-2.0) + phi.T @ phi / noise)
+
+    belief = posterior(phi.T.copy(), y, scale, noise)
+
+    assert belief.mean == pytest.approx(covariance @ phi.T @ y / noise, abs=1e-6)
+    assert belief.std == pytest.approx(np.sqrt(covariance.diagonal()), abs=1e-6)

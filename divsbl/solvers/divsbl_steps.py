@@ -25,7 +25,7 @@ def surviving_blocks(gamma: Floats, blocks: Blocks, threshold: float) -> Bools:
 
 def update_variances(scale: Floats, moments: Floats, correlation: Correlation) -> Floats:
     """Line 8: the new √γ, each entry using those already updated."""
-    growth = np.ones(len(scale))
+    growth = np.empty(len(scale))
     _variance_sweep(correlation.inverse_bands(), moments, growth)
     return scale * growth
 
@@ -61,7 +61,8 @@ def toeplitz_correction(
 ) -> Markov:
     """Line 11: B_i = Toeplitz(1, r, r², …) with r = m₁/m₀, or ±`fallback` once |r| ≥ 0.99."""
     r = lag_one_ratio(moments, blocks, pooled=common)
-    return Markov.of_blocks(np.where(np.abs(r) < _LARGEST_R, r, np.copysign(fallback, r)), blocks)
+    _fall_back(r, fallback)
+    return Markov.of_blocks(r, blocks)
 
 
 def trace_weights(columns: Floats, blocks: Blocks) -> Floats:
@@ -99,6 +100,14 @@ def _variance_sweep(inverse: Floats, moments: Floats, growth: Floats) -> None:
         # The paper's 2A/(√(T² + 4A) − T), in whichever form does not cancel.
         root = math.sqrt(t * t + 4 * a)
         growth[j] = max(2 * a / (root - t) if t < 0 else (root + t) / 2, 1e-8)
+
+
+@kernel
+def _fall_back(r: Floats, fallback: float) -> None:
+    """On so few numbers, the same thing in NumPy would noticeably slow a small problem."""
+    for block in range(len(r)):
+        if not abs(r[block]) < _LARGEST_R:
+            r[block] = math.copysign(fallback, r[block])
 
 
 @kernel

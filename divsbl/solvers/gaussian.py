@@ -21,6 +21,8 @@ from divsbl.solvers.kernel import kernel
 from divsbl.solvers.parts import as_parts, energy
 
 _RIDGE_RETRIES = 20
+# Up to this many rows a plain loop inverts a triangle faster than OpenBLAS, often twice as fast.
+_LARGEST_BY_SUBSTITUTION = 200
 
 
 class _Routines(NamedTuple):
@@ -164,7 +166,12 @@ def posterior(
 
 
 def _inverted(factor: Floats) -> Floats:
-    """L⁻¹. OpenBLAS inverts an upper triangle faster than a lower one, so it is given Lᵀ."""
+    """L⁻¹, for a lower triangle L."""
+    if factor.dtype.kind == "f" and len(factor) <= _LARGEST_BY_SUBSTITUTION:
+        inverse = np.zeros(factor.shape)
+        _substitute_forward(factor.T, inverse)
+        return inverse
+    # OpenBLAS inverts an upper triangle faster than a lower one, so it is given Lᵀ.
     invert = _ROUTINES[factor.dtype.kind].invert
     return np.asarray(invert(factor.T, lower=0, overwrite_c=1)[0].T)
 
@@ -215,3 +222,26 @@ def add_gram_bands(rows: Floats, weight: float, bands: Floats) -> None:
             for k in range(m):
                 total += row[k] * other[k]
             bands[j, lag] += weight * total
+
+
+@kernel
+def _substitute_forward(transposed: Floats, inverse: Floats) -> None:
+    """Solve L·inverse = I row by row, where `transposed` is Lᵀ and `inverse` starts as zeros."""
+    for i in range(len(inverse)):
+        row = inverse[i]
+        row[i] = 1.0
+        # Taking four earlier rows at a time saves three of every four passes over this one.
+        in_fours = i - i % 4
+        for k in range(0, in_fours, 4):
+            a, b = transposed[k, i], transposed[k + 1, i]
+            c, d = transposed[k + 2, i], transposed[k + 3, i]
+            for j in range(k + 4):
+                first_two = a * inverse[k, j] + b * inverse[k + 1, j]
+                row[j] -= first_two + c * inverse[k + 2, j] + d * inverse[k + 3, j]
+        for k in range(in_fours, i):
+            a = transposed[k, i]
+            for j in range(k + 1):
+                row[j] -= a * inverse[k, j]
+        diagonal = transposed[i, i]
+        for j in range(i + 1):
+            row[j] /= diagonal
