@@ -22,7 +22,7 @@ from divsbl.ui.served import number_in, served
 from divsbl.ui.workbench import Workbench
 
 WIPE_SIDE = 2048
-_PREVIEW_SIDE, _PREVIEW_COLUMNS = 400, 6
+_PREVIEW_SIDE, _PREVIEW_WIDTH = 400, 120  # the picture's own pixels, and those on the page
 # A map is of use if it is within this factor of the error, and is large where the error is.
 _FAIR_SIZE, _FAIR_AGREEMENT = 2.0, 0.3
 
@@ -39,10 +39,10 @@ def _remembered(bench: Workbench, name: str, key: Hashable, draw: Callable[[], F
 
 def preview(titled: dict[str, Floats]) -> None:
     """Plain pictures under HTML titles, for while the methods are still running."""
-    columns = st.columns(_PREVIEW_COLUMNS, wrap=False)
-    for number, (title, picture) in enumerate(titled.items()):
+    row = st.container(horizontal=True)
+    for title, picture in titled.items():
         small = pictures.png(pictures.thinned(picture, _PREVIEW_SIDE).clip(0, 1))
-        column = columns[number % _PREVIEW_COLUMNS]
+        column = row.container(width=_PREVIEW_WIDTH)
         column.html(f"<small>{title}</small>")
         column.image(small, width="stretch", output_format="PNG")
 
