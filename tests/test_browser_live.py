@@ -154,11 +154,13 @@ def test_the_replay_opens_on_its_start_and_plays_from_the_keyboard(visit):
 def test_the_geometry_is_dragged_by_mouse_and_keys(visit):
     page = visit("/Learn?lesson=8")
     truth, tip = page.locator(".handle.truth"), page.locator(".handle.tip")
-    assert centre(page.locator(".found.diamond")) == pytest.approx(centre(truth), abs=1)
+    found = page.locator(".found.diamond").element_handle()  # the same element to the end
+    assert centre(found) == pytest.approx(centre(truth), abs=1)
     for _ in range(6):
         tip.press("ArrowUp")
     page.wait_for_url(re.compile("angle=60"))
     expect(page.get_by_text("The diamond misses it")).to_be_visible()
+    settle(page)
     origin, (x, y) = centre(page.locator(".geometry svg")), centre(truth)
     page.mouse.move(x, y)
     page.mouse.down()
@@ -166,7 +168,8 @@ def test_the_geometry_is_dragged_by_mouse_and_keys(visit):
     expect(page.get_by_text("The diamond finds the truth")).to_be_visible()
     page.mouse.up()
     page.wait_for_url(re.compile(r"x2=1\.5"))
-    assert centre(page.locator(".found.diamond")) == pytest.approx(centre(truth), abs=1)
+    settle(page)
+    assert centre(found) == pytest.approx(centre(truth), abs=1)
 
 
 def test_on_a_phone_swipes_scroll_and_the_controls_leave_the_result_in_view(visit):

@@ -14,10 +14,14 @@ function solveGeometry({ x1, x2, angle }) {
 class Geometry {
   constructor(parent) {
     this.scene = svg("g");
+    // The points are moved, never replaced, so they can be pointed at while the scene is redrawn.
+    this.foundByCircle = svg("circle", { class: "found circle", r: 6 });
+    this.foundByDiamond = svg("circle", { class: "found diamond", r: 6 });
     this.truth = this.handle("truth", "The true signal. The arrow keys move it.");
     this.tip = this.handle("tip", "The direction of the measurement. The arrow keys turn it.");
     const box = `${-SIDE / 2} ${-SIDE / 2} ${SIDE} ${SIDE}`;
-    this.picture = svg("svg", { viewBox: box }, this.scene, this.tip, this.truth);
+    const points = [this.foundByCircle, this.foundByDiamond, this.tip, this.truth];
+    this.picture = svg("svg", { viewBox: box }, this.scene, ...points);
     this.key = html("ul");
     parent.append(html("div", { class: "geometry" }, this.picture, this.key));
     this.awaited = [];
@@ -83,8 +87,6 @@ class Geometry {
     const size = Math.abs(diamond[0] + diamond[1]);
     const corners = [[size, 0], [0, size], [-size, 0], [0, -size]].map(at).join("L");
     const shape = (name) => ({ class: "shape", stroke: colours[name], fill: colours[name] });
-    const found = (name, point) =>
-      svg("circle", { class: `found ${name}`, r: 6, fill: colours[name], transform: `translate(${at(point)})` });
     const arrow = phi.map((part) => part * this.reach * 1.05);
     this.scene.replaceChildren(
       svg("path", { class: "axes", d: `M${-half},0H${half}M0,${-half}V${half}` }),
@@ -94,9 +96,9 @@ class Geometry {
       svg("path", { d: `M${corners}Z`, ...shape("diamond") }),
       svg("path", { class: "answers", d: `M${at(along(-10))}L${at(along(10))}` }),
       svg("path", { class: "arrow", d: `M0,0L${at(arrow)}` }),
-      found("circle", circle),
-      found("diamond", diamond),
     );
+    fill(this.foundByCircle, { fill: colours.circle, transform: `translate(${at(circle)})` });
+    fill(this.foundByDiamond, { fill: colours.diamond, transform: `translate(${at(diamond)})` });
     fill(this.truth, { transform: `translate(${at([values.x1, values.x2])})` });
     fill(this.tip, { transform: `translate(${at(arrow)}) rotate(${-values.angle})` });
     this.describe(phi, y, circle, diamond);
