@@ -96,17 +96,18 @@ def test_a_closed_tabs_upload_is_freed_and_its_owner_is_told(tab, served, upload
     assert "dropped two minutes after" in tab("Audio", link, cookie).text
 
 
-def test_a_class_gets_workers_of_its_own_and_leaves_fresh_ones_behind(tab, served):
+def test_a_class_gets_workers_of_its_own_and_leaves_fresh_ones_behind(server):
+    """This server keeps closed tabs for longer than the test waits. They are not a class."""
+
     def policies():
         found = set()
-        for child in psutil.Process(served[1].pid).children():
+        for child in psutil.Process(server[1].pid).children():
             with suppress(ProcessLookupError):
                 found.add(os.sched_getscheduler(child.pid))
         return found
 
     if core_count() == 1:
         pytest.skip("One core has no room for them")
-    room = [tab("Signal", f"seed={seed}") for seed in range(3)]
     sizes = iter(range(17, 160))
 
     def long_work_gives_way():
@@ -114,9 +115,12 @@ def test_a_class_gets_workers_of_its_own_and_leaves_fresh_ones_behind(tab, serve
         room[0].open("Image", f"size={next(sizes)}&methods=least-norm")
         return os.SCHED_IDLE in policies()
 
-    wait_until(long_work_gives_way)
-    for client in room:
-        client.close()
+    with ExitStack() as tabs:
+        room = [tabs.enter_context(closing(Client(server[0]))) for _ in range(3)]
+        for seed, client in enumerate(room):
+            client.open("Signal", f"seed={seed}")
+        wait_until(long_work_gives_way)
+        assert not [error for client in room for error in client.errors]
     wait_until(lambda: os.SCHED_IDLE not in policies())
 
 

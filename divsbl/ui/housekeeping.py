@@ -17,11 +17,9 @@ from streamlit import config, runtime
 from divsbl.pipelines.workers import core_count, crowded, start_pool
 from divsbl.ui import front_lane
 from divsbl.ui.cache import SHARED
-from divsbl.ui.visitor import LOCK, SESSIONS, Visitor, is_served
+from divsbl.ui.visitor import LOCK, SESSIONS, Visitor, count_present, is_served
 
 _TICK_SECONDS = 0.5
-# A reload is over by then, and need not disturb a job.
-_PAUSE_AFTER_SECONDS = 3.0
 # Streamlit cannot be told to close a session once its own time limit has passed.
 _SHARE_OF_SESSION_LIMIT = 0.75
 _SECONDS_TO_EXIT = 2.0
@@ -71,7 +69,7 @@ def _keep_house() -> None:
     server, somebody_left = runtime.get_instance(), False
     while server.state not in (runtime.RuntimeState.STOPPING, runtime.RuntimeState.STOPPED):
         time.sleep(_TICK_SECONDS)
-        front_lane.fit_to(len(SESSIONS))
+        front_lane.fit_to(count_present())
         sys.setswitchinterval(_USUAL_SWITCH_SECONDS if crowded.is_set() else _QUICK_SWITCH_SECONDS)
         # A tick later, so that their jobs and sessions have ended, and once for a whole class.
         earlier, somebody_left = somebody_left, _look_at_visitors()
@@ -90,10 +88,9 @@ def _look_at_visitors() -> bool:
                 visitor.left_at = None
             elif visitor.left_at is None:
                 visitor.left_at = now
-            away = now - (visitor.left_at or now)
             for job in list(visitor.jobs.values()):
-                job.owner_is_away = away > _PAUSE_AFTER_SECONDS
-            if away > grace_seconds():
+                job.owner_is_away = visitor.is_away
+            if visitor.seconds_since_leaving > grace_seconds():
                 _forget(visitor)
         return len(SESSIONS) < count
 

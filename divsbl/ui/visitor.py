@@ -7,6 +7,7 @@ the session takes over what the closed one had. Links hold nothing of this.
 import re
 import secrets
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
@@ -24,6 +25,8 @@ Thing = TypeVar("Thing")
 COOKIE = "divsbl_browser"
 _TOKEN = re.compile("[0-9a-f]{32}")
 _VISITORS_A_CORE = 5
+# A reload is over by then, and need not disturb anything.
+_AWAY_AFTER_SECONDS = 3.0
 
 
 def _new_token() -> str:
@@ -64,6 +67,15 @@ class Visitor:
     page: str = ""
     left_at: float | None = None
 
+    @property
+    def seconds_since_leaving(self) -> float:
+        left_at = self.left_at  # another thread may reset it
+        return 0.0 if left_at is None else time.monotonic() - left_at
+
+    @property
+    def is_away(self) -> bool:
+        return self.seconds_since_leaving > _AWAY_AFTER_SECONDS
+
     def put_job(self, slot: str, job: Job) -> Job:
         """A slot holds one job. The one that was there is cancelled."""
         if earlier := self.jobs.get(slot):
@@ -86,9 +98,14 @@ def is_served() -> bool:
     return runtime.exists() and type(runtime.get_instance()) is runtime.Runtime
 
 
+def count_present() -> int:
+    """How many visitors may want the cores. A closed tab is kept for a while, but needs none."""
+    return sum(not visitor.is_away for visitor in list(SESSIONS))
+
+
 def is_overrun() -> bool:
     """Whether there are many more visitors than cores."""
-    return len(SESSIONS) > _VISITORS_A_CORE * core_count()
+    return count_present() > _VISITORS_A_CORE * core_count()
 
 
 def current() -> Visitor:
