@@ -6,7 +6,7 @@ import re
 import signal
 import sys
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 
 import numpy as np
 import psutil
@@ -31,18 +31,25 @@ def served():
         yield url, process
 
 
-@pytest.fixture
-def tab(served):
+@contextmanager
+def tabs_on(url):
+    """Gives a function that opens tabs. At the end they are checked for errors and closed."""
     with ExitStack() as stack:
         opened = []
 
         def open_tab(page, query="", browser=None):
-            opened.append(stack.enter_context(closing(Client(served[0], browser))))
+            opened.append(stack.enter_context(closing(Client(url, browser))))
             opened[-1].open(page, query)
             return opened[-1]
 
         yield open_tab
         assert not [error for client in opened for error in client.errors]
+
+
+@pytest.fixture
+def tab(served):
+    with tabs_on(served[0]) as open_tab:
+        yield open_tab
 
 
 def cookie_of(client):
@@ -115,12 +122,9 @@ def test_a_class_gets_workers_of_its_own_and_leaves_fresh_ones_behind(server):
         room[0].open("Image", f"size={next(sizes)}&methods=least-norm")
         return os.SCHED_IDLE in policies()
 
-    with ExitStack() as tabs:
-        room = [tabs.enter_context(closing(Client(server[0]))) for _ in range(3)]
-        for seed, client in enumerate(room):
-            client.open("Signal", f"seed={seed}")
+    with tabs_on(server[0]) as open_tab:
+        room = [open_tab("Signal", f"seed={seed}") for seed in range(3)]
         wait_until(long_work_gives_way)
-        assert not [error for client in room for error in client.errors]
     wait_until(lambda: os.SCHED_IDLE not in policies())
 
 
