@@ -1,3 +1,3 @@
-from divsbl.ui import home
+from divsbl.ui.pages import home
 
 home.show()

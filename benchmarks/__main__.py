@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from benchmarks import accuracy, classroom, dashboard, estimates, scaling, solvers, whole
-from divsbl.pipelines.workers import core_count
+from divsbl.execution.workers import core_count
 
 SECTIONS = {
     "solvers": solvers.run,

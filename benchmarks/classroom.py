@@ -44,7 +44,7 @@ import pathlib, sys, threading, time
 from divsbl.cli import main
 def note(path):
     while True:
-        if cache := getattr(sys.modules.get("divsbl.ui.cache"), "SHARED", None):
+        if cache := getattr(sys.modules.get("divsbl.ui.state.cache"), "SHARED", None):
             path.with_suffix(".new").write_text(str(cache.used))
             path.with_suffix(".new").replace(path)
         time.sleep(1)

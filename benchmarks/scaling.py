@@ -8,7 +8,7 @@ import numpy as np
 
 import divsbl
 from benchmarks.measure import table, watched
-from divsbl.pipelines.workers import core_count, start_pool
+from divsbl.execution.workers import core_count, start_pool
 
 _ALONE = """
 import sys, time, divsbl

@@ -20,9 +20,9 @@ from skimage.restoration import inpaint_biharmonic
 
 import divsbl
 from benchmarks.measure import table
+from divsbl.execution.workers import core_count
 from divsbl.media.samples import PICTURES, SOUNDS
 from divsbl.pipelines.api import make_scene
-from divsbl.pipelines.workers import core_count
 from divsbl.problems.metrics import psnr
 
 # Pictures that ship with scikit-image and had no part in choosing the method's constants.

@@ -1,3 +1,3 @@
-from divsbl.ui import audio
+from divsbl.ui.pages import audio
 
 audio.show()

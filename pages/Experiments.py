@@ -1,3 +1,3 @@
-from divsbl.ui import experiments
+from divsbl.ui.pages import experiments
 
 experiments.show()

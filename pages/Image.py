@@ -1,3 +1,3 @@
-from divsbl.ui import image
+from divsbl.ui.pages import image
 
 image.show()

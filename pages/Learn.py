@@ -1,3 +1,3 @@
-from divsbl.ui import learn
+from divsbl.ui.pages import learn
 
 learn.show()

@@ -1,3 +1,3 @@
-from divsbl.ui import signal
+from divsbl.ui.pages import signal
 
 signal.show()

@@ -1,3 +1,3 @@
-from divsbl.ui import tune
+from divsbl.ui.pages import tune
 
 tune.show()

@@ -4,7 +4,7 @@ import os
 import numba
 import pytest
 
-from divsbl.solvers.kernel import kernel
+from divsbl.kernel import kernel
 
 
 def doubled(value):

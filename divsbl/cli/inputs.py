@@ -9,14 +9,14 @@ from typing import Any
 from divsbl.arrays import Ints
 from divsbl.cli.common import flag_name
 from divsbl.errors import InputError
-from divsbl.media.audio import NoSoundError, read_audio
 from divsbl.media.export import PICTURE_FORMATS, SOUND_FORMATS
 from divsbl.media.identify import identify
-from divsbl.media.images import read_image
-from divsbl.media.labels import pick_groups, read_labels
-from divsbl.media.reading import Reading
-from divsbl.media.table import Table
-from divsbl.media.tables import read_table, signal_notes
+from divsbl.media.pictures.images import read_image
+from divsbl.media.sound.audio import NoSoundError, read_audio
+from divsbl.media.tables.labels import pick_groups, read_labels
+from divsbl.media.tables.load import read_table, signal_notes
+from divsbl.media.tables.reading import Reading
+from divsbl.media.tables.table import Table
 
 
 def read_data(

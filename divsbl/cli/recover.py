@@ -14,8 +14,8 @@ from divsbl.cli.report import report
 from divsbl.cli.running import run_with_progress, write_or_rescue
 from divsbl.errors import InputError
 from divsbl.media.export import ARRAY_FORMATS, PICTURE_FORMATS, SOUND_FORMATS
-from divsbl.media.measurements import pick_measurements
-from divsbl.media.reading import Reading
+from divsbl.media.tables.measurements import pick_measurements
+from divsbl.media.tables.reading import Reading
 from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene, make_window
 from divsbl.pipelines.engine import Solver, cropped
 from divsbl.pipelines.methods import find_method, is_whole, label
@@ -23,7 +23,7 @@ from divsbl.pipelines.outputs import FORMATS, check_format
 from divsbl.pipelines.signal import MeasuredScene
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import Spec, specs
-from divsbl.solvers.diagnosis import doubts
+from divsbl.solvers.diagnosis.diagnose import doubts
 from divsbl.solvers.options import Options
 
 

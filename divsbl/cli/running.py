@@ -9,14 +9,14 @@ from pathlib import Path
 from divsbl.cli.common import progress_bar
 from divsbl.cli.console import note
 from divsbl.errors import InputError
+from divsbl.execution.workers import core_count
 from divsbl.media.export import WriteError, atomic_file
 from divsbl.pipelines.engine import Reconstruction, Solver, recover
 from divsbl.pipelines.methods import find_method, refusal
 from divsbl.pipelines.outputs import write_reconstruction
 from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.pipelines.timing import Duration
-from divsbl.pipelines.workers import core_count
-from divsbl.whole.registry import WHOLE_METHODS
+from divsbl.solvers.scene_registry import WHOLE_METHODS
 
 FAST_METHOD = "joint"
 _LONG_SECONDS = 60

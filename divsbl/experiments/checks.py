@@ -7,8 +7,8 @@ from divsbl.errors import InputError
 from divsbl.pipelines.engine import Solver, recover
 from divsbl.pipelines.scene import Scene
 from divsbl.problems.problem import Problem
-from divsbl.solvers.diagnosis import Doubt, doubts
-from divsbl.solvers.held_out import held_out_error
+from divsbl.solvers.diagnosis.diagnose import Doubt, doubts
+from divsbl.solvers.diagnosis.held_out import held_out_error
 from divsbl.solvers.result import Result
 
 

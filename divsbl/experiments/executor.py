@@ -8,8 +8,8 @@ from typing import Any
 from warnings import warn
 
 from divsbl.errors import InputError
+from divsbl.execution.workers import ordered_map
 from divsbl.experiments.plan import Plan, Row, Task, failed, run_task
-from divsbl.pipelines.workers import ordered_map
 
 _CONNECT_SECONDS = 10
 _CHECK_SECONDS = 2.0

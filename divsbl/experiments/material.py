@@ -7,9 +7,9 @@ import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
-from divsbl.media.audio import Audio, NoSoundError, load_audio
-from divsbl.media.images import NoPictureError, load_image, resized, to_grey
+from divsbl.media.pictures.images import NoPictureError, load_image, resized, to_grey
 from divsbl.media.samples import STUDY_PICTURES, sample_array, sample_sound
+from divsbl.media.sound.audio import Audio, NoSoundError, load_audio
 from divsbl.media.source import Source
 from divsbl.problems.transforms import basis_1d
 

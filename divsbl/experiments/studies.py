@@ -9,7 +9,7 @@ from divsbl.experiments.peers import PEERS
 from divsbl.pipelines.methods import ALL_METHODS, label
 from divsbl.settings import unknown_name
 from divsbl.solvers.registry import ORACLE, PAPER_METHODS, REGISTRY
-from divsbl.whole.registry import WHOLE_METHODS
+from divsbl.solvers.scene_registry import WHOLE_METHODS
 
 _COMPARED = ("divsbl", "divsbl-ep", *PAPER_METHODS[1:], "least-norm")
 # One hundred rounds of the algorithm itself, from the start that it is given.

@@ -16,7 +16,7 @@ from divsbl.pipelines.engine import Solver, oracle, recover
 from divsbl.problems import metrics
 from divsbl.problems.problem import Problem
 from divsbl.problems.synthetic import SignalShape, generate_signal
-from divsbl.solvers.diagnosis import doubts
+from divsbl.solvers.diagnosis.diagnose import doubts
 from divsbl.solvers.registry import ORACLE
 from divsbl.solvers.result import Result
 

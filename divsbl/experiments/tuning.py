@@ -11,10 +11,10 @@ import numpy as np
 
 from divsbl.arrays import Floats, ceil_div
 from divsbl.errors import InputError
+from divsbl.execution.workers import ordered_map
 from divsbl.pipelines.engine import Solver, cropped, recover
 from divsbl.pipelines.methods import find_method
 from divsbl.pipelines.scene import Scene
-from divsbl.pipelines.workers import ordered_map
 from divsbl.problems.problem import Problem
 from divsbl.problems.sensing import Stream, random_stream
 from divsbl.settings import specs

@@ -16,8 +16,8 @@ from PIL import Image
 
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
-from divsbl.media.audio import Audio
-from divsbl.media.colour import STRIP_ROWS
+from divsbl.media.pictures.colour import STRIP_ROWS
+from divsbl.media.sound.audio import Audio
 
 ARRAY_FORMATS = ("csv", "npz", "mat", "npy")
 SOUND_FORMATS = ("wav", "flac", "aiff")

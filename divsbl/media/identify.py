@@ -4,8 +4,8 @@ import re
 import zipfile
 from typing import IO, Literal
 
-from divsbl.media.cells.encoding import decode_text
 from divsbl.media.source import Source, opened, size_of
+from divsbl.media.tables.cells.encoding import decode_text
 
 Kind = Literal["audio", "image", "table", "unknown"]
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.media.audio import Audio, load_audio
-from divsbl.media.images import load_image
+from divsbl.media.pictures.images import load_image
+from divsbl.media.sound.audio import Audio, load_audio
 from divsbl.settings import unknown_name
 
 SOUNDS = ("speech", "guitar", "piano", "tabla")

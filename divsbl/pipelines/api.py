@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from divsbl.arrays import Floats, real_array
-from divsbl.media.audio import Audio
+from divsbl.media.sound.audio import Audio
 from divsbl.pipelines.audio import AudioLayout, AudioScene, AudioWindow
 from divsbl.pipelines.engine import Reconstruction, Solver, cropped, recover
 from divsbl.pipelines.gaps import GapScene

@@ -16,14 +16,14 @@ import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
+from divsbl.execution.clock import work_clock
+from divsbl.execution.workers import core_count, crowded, in_no_hurry, ordered_map
 from divsbl.heartbeat import Cancelled, checkpoint, heartbeat
-from divsbl.pipelines.clock import work_clock
 from divsbl.pipelines.scene import SimulatedScene
 from divsbl.pipelines.strips import Strip, measure_sample, measure_strip, strips
-from divsbl.pipelines.workers import core_count, crowded, in_no_hurry, ordered_map
 from divsbl.problems.measurements import Measurements
 from divsbl.solvers.result import Result
-from divsbl.whole.method import Recovered, Report, WholeMethod
+from divsbl.solvers.scene_method import Recovered, Report, WholeMethod
 
 # A scene with more strips is shown strip by strip, not round by round, and gives way to others.
 _MOST_STRIPS_OF_A_SMALL_SCENE = 4

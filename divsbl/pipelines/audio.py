@@ -8,7 +8,7 @@ import numpy as np
 
 from divsbl.arrays import ceil_div, real_array
 from divsbl.errors import InputError
-from divsbl.media.audio import Audio
+from divsbl.media.sound.audio import Audio
 from divsbl.pipelines.scene import SimulatedScene, centred_run
 from divsbl.problems.cutting import Frames
 from divsbl.problems.sensing import Sensing

@@ -9,23 +9,23 @@ import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
+from divsbl.execution.clock import work_clock
+from divsbl.execution.workers import ordered_map
 from divsbl.heartbeat import heartbeat
+from divsbl.kernel import one_blas_thread
 from divsbl.memory import require_memory
 from divsbl.pipelines.assembly import Assembly, recover_whole
-from divsbl.pipelines.clock import work_clock
 from divsbl.pipelines.methods import find_method, is_whole, label, refusal
 from divsbl.pipelines.scene import Scene, SimulatedScene
-from divsbl.pipelines.workers import ordered_map
 from divsbl.problems.problem import Problem
 from divsbl.problems.uncertainty import sample_variance
 from divsbl.settings import Settings, specs
 from divsbl.solvers.api import solve
-from divsbl.solvers.kernel import one_blas_thread
 from divsbl.solvers.model import Callback
 from divsbl.solvers.options import DATA_OPTIONS
 from divsbl.solvers.registry import ORACLE
 from divsbl.solvers.result import Result
-from divsbl.whole.registry import WHOLE_METHODS
+from divsbl.solvers.scene_registry import WHOLE_METHODS
 
 # Called with the pieces done and the canvas so far. Raising from it cancels the run.
 Progress = Callable[[int, Floats], None]

@@ -5,7 +5,7 @@ from typing import Self
 
 from divsbl.arrays import Floats, ceil_div
 from divsbl.errors import InputError
-from divsbl.media.images import fitted, to_grey
+from divsbl.media.pictures.images import fitted, to_grey
 from divsbl.pipelines.scene import SimulatedScene, centred_run
 from divsbl.problems import metrics
 from divsbl.problems.cutting import Patches, even_length

@@ -8,8 +8,8 @@ from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.settings import unknown_name
 from divsbl.solvers import registry
 from divsbl.solvers.registry import REGISTRY, Method
-from divsbl.whole.method import WholeMethod
-from divsbl.whole.registry import WHOLE_METHODS
+from divsbl.solvers.scene_method import WholeMethod
+from divsbl.solvers.scene_registry import WHOLE_METHODS
 
 # A live view of both registries. It lists the piecewise methods first.
 ALL_METHODS: Mapping[str, Method | WholeMethod] = ChainMap[str, Any](WHOLE_METHODS, REGISTRY)

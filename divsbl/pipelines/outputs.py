@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from divsbl.media import export
-from divsbl.media.audio import Audio
+from divsbl.media.sound.audio import Audio
 from divsbl.pipelines.audio import AudioScene
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.gaps import GapScene

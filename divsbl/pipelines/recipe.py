@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from divsbl.errors import InputError
-from divsbl.media.audio import Audio
 from divsbl.media.samples import load_sample
+from divsbl.media.sound.audio import Audio
 from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene, make_window
 from divsbl.pipelines.audio import AudioScene, loudest_start
 from divsbl.pipelines.engine import Solver

@@ -8,14 +8,14 @@ from typing import IO, Any
 import numpy as np
 
 from divsbl.errors import InputError
-from divsbl.media.archive import read_archive, write_archive
-from divsbl.media.reading import Reading
+from divsbl.media.saved.archive import read_archive, write_archive
 from divsbl.media.source import Source
+from divsbl.media.tables.reading import Reading
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.recipe import MEASUREMENT_SLOTS, MEASUREMENTS, UPLOAD, Recipe, recipe_specs
 from divsbl.pipelines.scene import Scene, digest
 from divsbl.pipelines.upload import GROUPS, Upload, reading_setting
-from divsbl.solvers.blocks import Blocks
+from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.result import Result
 
 # In format 1 every method covered the whole scene, as it does in a window as large as this.

@@ -2,10 +2,10 @@
 
 from divsbl.arrays import Floats
 from divsbl.heartbeat import checkpoint
+from divsbl.kernel import one_blas_thread
 from divsbl.pipelines.engine import Solver
 from divsbl.pipelines.scene import SimulatedScene
-from divsbl.solvers.kernel import one_blas_thread
-from divsbl.whole.registry import WHOLE_METHODS
+from divsbl.solvers.scene_registry import WHOLE_METHODS
 
 # Every round is kept, and the scene is solved in one strip.
 MOST_VALUES = 2_000_000

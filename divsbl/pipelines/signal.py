@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
-from divsbl.media.labels import pick_groups
-from divsbl.media.measurements import pick_measurements
-from divsbl.media.table import Table
+from divsbl.media.tables.labels import pick_groups
+from divsbl.media.tables.measurements import pick_measurements
+from divsbl.media.tables.table import Table
 from divsbl.pipelines.scene import Scene, SimulatedScene, digest
 from divsbl.problems.cutting import Segments, even_length
 from divsbl.problems.problem import Problem

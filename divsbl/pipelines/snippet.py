@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from divsbl.media.labels import pick_groups
-from divsbl.media.measurements import Vectors, pick_measurements
+from divsbl.media.tables.labels import pick_groups
+from divsbl.media.tables.measurements import Vectors, pick_measurements
 from divsbl.pipelines.api import LAYOUTS, WINDOWS
 from divsbl.pipelines.methods import find_method, is_whole
 from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD, Recipe

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from divsbl.arrays import Floats
+from divsbl.execution.worker import load_kernels
+from divsbl.execution.workers import core_count, ordered_map
 from divsbl.heartbeat import heartbeat
 from divsbl.pipelines.engine import Solver
 from divsbl.pipelines.methods import find_method
 from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.pipelines.strips import strips
-from divsbl.pipelines.worker import load_kernels
-from divsbl.pipelines.workers import core_count, ordered_map
 from divsbl.problems.problem import Problem
 from divsbl.problems.uncertainty import sample_variance
-from divsbl.whole.registry import WHOLE_METHODS
+from divsbl.solvers.scene_registry import WHOLE_METHODS
 
 _SAMPLED_PIECES = 16
 # No further piece is tried after this much CPU time, unless fewer than the least were tried.

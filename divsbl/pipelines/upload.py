@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from divsbl.media.audio import read_audio
-from divsbl.media.format1 import read_as_format_1
-from divsbl.media.images import read_image
-from divsbl.media.labels import read_labels
-from divsbl.media.reading import AUTOMATIC, Reading
-from divsbl.media.tables import read_table
+from divsbl.media.pictures.images import read_image
+from divsbl.media.saved.format1 import read_as_format_1
+from divsbl.media.sound.audio import read_audio
+from divsbl.media.tables.labels import read_labels
+from divsbl.media.tables.load import read_table
+from divsbl.media.tables.reading import AUTOMATIC, Reading
 from divsbl.pipelines.scene import digest
 from divsbl.settings import Spec, specs
 

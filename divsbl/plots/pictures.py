@@ -7,7 +7,7 @@ from plotly.colors import hex_to_rgb
 
 from divsbl.arrays import Floats, ceil_div
 from divsbl.media.export import to_bytes, write_picture
-from divsbl.media.images import fitted
+from divsbl.media.pictures.images import fitted
 from divsbl.plots.style import HEAT
 
 SHOWN_SIDE = 1024

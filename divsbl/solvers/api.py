@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from divsbl.arrays import Floats, Ints
 from divsbl.errors import InputError
+from divsbl.kernel import one_blas_thread
 from divsbl.memory import require_memory
 from divsbl.settings import check_names, specs
-from divsbl.solvers.blocks import Blocks
+from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inputs import Groups, checked_problem, in_double_precision
-from divsbl.solvers.kernel import one_blas_thread
 from divsbl.solvers.model import Callback, Monitor, normalise, normalise_as_authors
 from divsbl.solvers.options import Options
 from divsbl.solvers.outliers import find_outliers

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from divsbl.arrays import Floats
-from divsbl.solvers.correlation import Correlation, Markov
-from divsbl.solvers.kernel import kernel
+from divsbl.kernel import kernel
+from divsbl.solvers.inference.correlation import Correlation, Markov
 from divsbl.solvers.parts import as_parts, energy
 
 _RIDGE_RETRIES = 20

@@ -10,7 +10,7 @@ import numpy as np
 
 from divsbl.arrays import Floats, Ints
 from divsbl.heartbeat import checkpoint
-from divsbl.solvers.blocks import Blocks
+from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.parts import as_parts, energy
 from divsbl.solvers.result import Round
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import betaincinv
 
 from divsbl.arrays import Bools, Floats, Ints
-from divsbl.solvers import divsbl_ep
+from divsbl.solvers.diagnosis.predictive import NOISE_FLOOR, Predictive, row_sizes
+from divsbl.solvers.ep import method as divsbl_ep
 from divsbl.solvers.model import Monitor, normalise
-from divsbl.solvers.predictive import NOISE_FLOOR, Predictive, row_sizes
 from divsbl.solvers.preparation import Prepared, column_norms
 from divsbl.solvers.result import Result
 

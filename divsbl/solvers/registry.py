@@ -6,10 +6,8 @@ from types import MappingProxyType
 from typing import Any
 
 from divsbl.settings import unknown_name
-from divsbl.solvers import (
+from divsbl.solvers.baselines import (
     bsbl,
-    divsbl,
-    divsbl_ep,
     group_bpdn,
     group_lasso,
     horseshoe,
@@ -20,6 +18,8 @@ from divsbl.solvers import (
     spike_slab,
     structomp,
 )
+from divsbl.solvers.divsbl import method as divsbl
+from divsbl.solvers.ep import method as divsbl_ep
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options
 from divsbl.solvers.result import Result

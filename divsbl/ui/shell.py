@@ -16,9 +16,10 @@ from divsbl.errors import InputError
 from divsbl.pipelines.methods import label
 from divsbl.plots.panels import Figure, content_of
 from divsbl.plots.style import colour
-from divsbl.ui import housekeeping, job_bar
 from divsbl.ui.components import chart as live_chart
 from divsbl.ui.components import mount
+from divsbl.ui.state import housekeeping
+from divsbl.ui.work import job_bar
 
 PAGES = {
     "Home": ("app.py", "home"),

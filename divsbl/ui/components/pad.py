@@ -4,7 +4,7 @@ from typing import Any
 
 from divsbl.problems.drawing import drawn_signal, is_drawing
 from divsbl.ui.components import mount
-from divsbl.ui.store import Store
+from divsbl.ui.state.store import Store
 
 
 def drawing_pad(store: Store) -> None:

@@ -10,9 +10,9 @@ from divsbl.arrays import Floats
 from divsbl.plots.style import colour
 from divsbl.problems.metrics import nmse
 from divsbl.settings import Settings, setting
-from divsbl.ui.cache import SHARED
 from divsbl.ui.components import mount
 from divsbl.ui.lessons.lesson import Lesson, lesson_store
+from divsbl.ui.state.cache import SHARED
 
 _REACH, _EXACT = 2.0, 1e-9
 _TRIALS, _LARGER_N, _LARGER_M = 60, 30, 8

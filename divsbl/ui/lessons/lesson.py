@@ -10,19 +10,19 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from divsbl.arrays import Floats
+from divsbl.execution.workers import ordered_map
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, solve_pair
 from divsbl.pipelines.scene import digest
-from divsbl.pipelines.workers import ordered_map
 from divsbl.problems.metrics import nmse
 from divsbl.problems.problem import Problem
 from divsbl.problems.sensing import Sensing
 from divsbl.problems.synthetic import SignalShape, generate_signal
 from divsbl.settings import Settings, setting, specs
 from divsbl.solvers.result import Result
-from divsbl.ui.cache import SHARED
-from divsbl.ui.progress import collect
-from divsbl.ui.store import Store
+from divsbl.ui.state.cache import SHARED
+from divsbl.ui.state.store import Store
+from divsbl.ui.work.progress import collect
 
 # Each lesson can be opened alone, so each explains the terms that it uses.
 TERMS = {

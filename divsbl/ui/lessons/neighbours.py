@@ -14,9 +14,9 @@ from divsbl.plots.photos import cropped_to, photos_and_errors
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import Settings, setting
 from divsbl.ui import shell
-from divsbl.ui.cache import SHARED
 from divsbl.ui.lessons.lesson import Lesson, progress_area, sensing_setting
-from divsbl.ui.progress import Bar
+from divsbl.ui.state.cache import SHARED
+from divsbl.ui.work.progress import Bar
 
 _METHODS = ("divsbl", "linear", "joint")
 _LAYOUT = ImageLayout(grey=True, size=80, tile=16)

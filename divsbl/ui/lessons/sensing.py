@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.media.images import fitted, to_grey
+from divsbl.media.pictures.images import fitted, to_grey
 from divsbl.media.samples import sample_array, sample_sound
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver

@@ -1,0 +1,1 @@
+"""Worker processes, and the one queue through which work reaches them."""

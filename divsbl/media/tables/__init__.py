@@ -1,0 +1,1 @@
+"""Text, workbooks and files of arrays to signals and matrices."""

@@ -1,0 +1,1 @@
+"""The methods that DivSBL is compared with, one file each."""

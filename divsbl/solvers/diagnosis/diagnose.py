@@ -1,0 +1,256 @@
+"""Say when a result should not be trusted, from Φ, y and the result alone.
+
+The measurements are examined once (see `second_opinion`), which gives a posterior for x. Under it
+any estimate has an expected error, and so has the best that plain ridge or lasso could do.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from divsbl.arrays import Floats, Ints
+from divsbl.kernel import one_blas_thread
+from divsbl.solvers.diagnosis.predictive import row_sizes
+from divsbl.solvers.diagnosis.second_opinion import Opinion, second_opinion
+from divsbl.solvers.inputs import Groups, checked_problem, in_double_precision, require_match
+from divsbl.solvers.preparation import Prepared
+from divsbl.solvers.registry import label
+from divsbl.solvers.result import Result
+
+# A method is blamed for its expected error (NMSE) in three cases: the error is above _NEGLIGIBLE
+# and well above that of plain ridge or lasso, or it is _LARGE and many times what is within reach,
+# or it exceeds what is within reach by _NEEDLESS.
+_NEGLIGIBLE, _WORSE_THAN_PLAIN = 0.008, 2.0
+_LARGE, _FAR_FROM_REACH = 0.15, 5.0
+_NEEDLESS = 0.3
+# Even a draw from the posterior has twice the error that is within reach, so that is no fault.
+_WITHIN_CHANCE = 2.5
+# The share of x's energy that the measurements may leave open without a word.
+_UNDETERMINED, _UNDETERMINED_IF_COLLINEAR = 0.3, 0.1
+# A method has fitted the noise if it reports less than this share of the noise level.
+_NOISE_FITTED = 0.6
+# Two columns are nearly collinear from this correlation on.
+_COLLINEAR = 0.8
+_COLUMNS_EXAMINED, _ROWS_LISTED = 10, 5
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """One reason not to trust a result.
+
+    `cause` is a short fixed name, and `sentence` gives cause and remedy in plain words. If the
+    remedy can be applied at once, it is `option` (to switch on) or `method` (to try).
+    """
+
+    cause: str
+    sentence: str
+    option: str | None = None
+    method: str | None = None
+
+
+def diagnose(phi: Any, y: ArrayLike, result: Result) -> list[str]:
+    """Say why a result should not be trusted, without knowing the true x.
+
+    It looks for an offset, outliers, columns in different units or nearly collinear, too few
+    measurements, fitted noise, and a method that would do much better. That takes a few runs of
+    DivSBL-EP, which further results on the same problem share. `result` is not changed.
+
+    Parameters
+    ----------
+    phi : array_like, sparse matrix or linear operator of shape (M, N)
+    y : array_like of shape (M,) or (M, K)
+        Both as they were given to `solve`.
+    result : Result
+        What `solve` returned.
+
+    Returns
+    -------
+    list of str
+        A cause and a remedy in each. An empty list means that nothing doubtful was found, which
+        is no proof that the result is right.
+
+    Raises
+    ------
+    InputError
+        If `solve` would refuse `phi` and `y`, or `result` belongs to a problem of another shape.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import divsbl
+    >>> rng = np.random.default_rng(0)
+    >>> phi = rng.standard_normal((40, 80))
+    >>> y = phi[:, 8:16].sum(axis=1) + 5 + 0.05 * rng.standard_normal(40)
+    >>> print(divsbl.diagnose(phi, y, divsbl.solve(phi, y))[0])
+    The measurements share an offset of about 5 that Φ does not explain, so switch on intercept.
+    >>> divsbl.diagnose(phi, y, divsbl.solve(phi, y, intercept=True))
+    []
+    """
+    return [doubt.sentence for doubt in doubts(phi, y, result)]
+
+
+def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
+    """What `diagnose` says, with each remedy in a form that a page can apply."""
+    matrix, measured = map(in_double_precision, checked_problem(phi, y))
+    require_match(matrix, measured, result)
+    rows = np.delete(np.arange(len(measured)), result.outliers)
+    matrix, measured, estimate = matrix[rows], measured[rows], result.mean
+    if result.groups is not None:
+        order = Groups(result.groups).order
+        matrix, estimate = matrix[:, order], estimate[order]
+    if not measured.any():
+        return []
+    if not matrix.any():
+        return [Doubt("too-few", "Φ is all zeros, so y says nothing about x. Check the matrix.")]
+    phi_unit, y_unit = float(np.abs(matrix).max()), float(np.abs(measured).max())
+    matrix, measured = matrix / phi_unit, measured / y_unit
+    with one_blas_thread():
+        opinion = second_opinion(
+            matrix,
+            measured,
+            intercept=result.options.get("intercept", False),
+            standardize=result.options.get("standardize", False),
+            screened=result.options.get("robust", False),
+        )
+        # A fault in the data spoils every method alike, so it is to be mended first.
+        found = _faults_in_data(opinion, result, rows, y_unit)
+        if found:
+            return found
+        likeness = _likeness_of_columns(matrix, opinion)
+    error = opinion.error_of(estimate * (phi_unit / y_unit))
+    if not error <= _acceptable_error(opinion):
+        found.append(_fault_of_method(opinion, result, error, likeness, y_unit))
+    return found + _limits_of_problem(opinion, likeness, len(rows), y_unit)
+
+
+def _faults_in_data(opinion: Opinion, result: Result, rows: Ints, y_unit: float) -> list[Doubt]:
+    found = []
+    if opinion.fit.options.get("intercept") and not result.options.get("intercept"):
+        offsets = np.ravel(opinion.fit.intercept) * y_unit
+        sentence = (
+            f"The measurements share an offset of about {_rounded(max(offsets, key=abs))} that Φ "
+            "does not explain, so switch on intercept."
+        )
+        found.append(Doubt("offset", sentence, option="intercept"))
+    if len(opinion.outliers):
+        found.append(Doubt("outliers", _name_outliers(rows[opinion.outliers]), option="robust"))
+    if opinion.units_gain is not None and opinion.fit.options.get("standardize"):
+        sentence = (
+            "The columns of Φ seem to be in different units: with equal lengths they predict "
+            f"held-out measurements {_times(opinion.units_gain)} better, so switch on standardize."
+        )
+        found.append(Doubt("units", sentence, option="standardize"))
+    elif opinion.units_gain is not None:
+        sentence = (
+            "The columns of Φ seem to share one unit: at their own lengths they predict held-out "
+            f"measurements {_times(opinion.units_gain)} better, so switch off standardize."
+        )
+        found.append(Doubt("one-unit", sentence))
+    return found
+
+
+def _name_outliers(rows: Ints) -> str:
+    listed = ", ".join(str(row) for row in rows[:_ROWS_LISTED])
+    if len(rows) > _ROWS_LISTED:
+        listed += ", …"
+    if len(rows) == 1:
+        subject = f"One measurement (index {listed}) is an outlier"
+    else:
+        subject = f"{len(rows)} measurements (indices {listed}) are outliers"
+    return f"{subject}, far from what the others predict, so switch on robust."
+
+
+def _acceptable_error(opinion: Opinion) -> float:
+    within_reach, plain = opinion.error_at(0), opinion.error_at(opinion.plain_distance)
+    beside_plain = max(_NEGLIGIBLE, _WORSE_THAN_PLAIN * plain, _WITHIN_CHANCE * within_reach)
+    beside_the_best = max(_LARGE, _FAR_FROM_REACH * within_reach)
+    return min(beside_plain, beside_the_best, within_reach + _NEEDLESS)
+
+
+def _fault_of_method(
+    opinion: Opinion, result: Result, error: float, likeness: float, y_unit: float
+) -> Doubt:
+    better, noise_std = str(opinion.fit.method), opinion.fit.noise_std * y_unit
+    reachable = (
+        f"the error (NMSE) is probably about {_rounded(error)} where "
+        f"{_rounded(opinion.error_at(0))} is within reach"
+    )
+    remedy = f"so try {label(better)}"
+    if result.method == better:
+        remedy = "so go back to the method's default options"
+    if opinion.rival_gain is not None and result.method != better:
+        cause = "held-out"
+        reason = (
+            f"{label(better)} predicts held-out measurements {_times(opinion.rival_gain)} better "
+            "than a prior that expects runs of non-zeros"
+        )
+    elif result.method == "least-norm":
+        cause, reason = "no-prior", "Least norm makes no use of sparsity"
+    elif not result.converged:
+        cause, reason = "unfinished", f"The method stopped unfinished at round {result.n_iter}"
+        remedy += ", or raise max_iter"
+    elif result.noise_std < _NOISE_FITTED * noise_std:
+        cause = "noise-fitted"
+        reason = (
+            f"The noise was fitted as if it were signal (its level was taken as "
+            f"{_rounded(result.noise_std)}, and looks like {_rounded(noise_std)})"
+        )
+    elif likeness > _COLLINEAR:
+        cause = "confused"
+        reason = f"The method confuses nearly collinear columns (correlation {likeness:.2f})"
+    else:
+        cause, reason = "poor-prior", "The method's prior or options do not suit this signal"
+    sentence = f"{reason}, and {reachable}, {remedy}."
+    return Doubt(cause, sentence, method=None if result.method == better else better)
+
+
+def _limits_of_problem(opinion: Opinion, likeness: float, m: int, y_unit: float) -> list[Doubt]:
+    """What no choice of method would mend."""
+    open_share = opinion.error_at(0)
+    consequence = f"about {open_share:.0%} of the energy of x is left undetermined"
+    if likeness > _COLLINEAR and open_share > _UNDETERMINED_IF_COLLINEAR:
+        sentence = (
+            f"Columns of Φ are nearly collinear (correlation {likeness:.2f}) and {consequence}, so "
+            "trust only sums over similar columns, or add measurements that tell them apart."
+        )
+        return [Doubt("collinear", sentence)]
+    if open_share > _UNDETERMINED:
+        sentence = (
+            f"There are too few measurements ({m}) for this signal and noise of about "
+            f"{_rounded(opinion.fit.noise_std * y_unit)}: {consequence}, so measure more, lower "
+            "the noise, or find a basis in which x is sparser."
+        )
+        return [Doubt("too-few", sentence)]
+    if opinion.failed_prediction is not None:
+        sentence = (
+            f"There are too few measurements ({m}) to confirm the fit: without some of them it "
+            f"fails to predict those (held-out error {_rounded(opinion.failed_prediction)}), so "
+            "measure more, or find a basis in which x is sparser."
+        )
+        return [Doubt("too-few", sentence)]
+    return []
+
+
+def _likeness_of_columns(phi: Floats, opinion: Opinion) -> float:
+    """How closely the columns that matter most resemble others: the median nearest correlation."""
+    fit = opinion.fit
+    assert fit.std is not None
+    intercept = fit.options.get("intercept", False)
+    unit = Prepared.create(phi, phi[:, 0], intercept=intercept, standardize=True).phi
+    examined = np.argsort(-row_sizes(fit.std))[:_COLUMNS_EXAMINED]
+    correlations = np.abs(unit[:, examined].conj().T @ unit)
+    correlations[np.arange(len(examined)), examined] = 0
+    return float(np.median(correlations.max(axis=1)))
+
+
+def _rounded(value: complex) -> str:
+    """Two significant digits, with no exponent for everyday sizes."""
+    if isinstance(value, complex):
+        return f"{value:.2g}"
+    return f"{float(f'{value:.2g}'):g}"
+
+
+def _times(gain: float) -> str:
+    return "over 1,000 times" if gain > 1000 else f"{gain:.0f} times"

@@ -1,0 +1,1 @@
+"""DivSBL, the paper's method."""

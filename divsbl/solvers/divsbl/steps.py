@@ -1,0 +1,132 @@
+"""The lines of Algorithm 1, one function each. μ and Σ (line 12) are `gaussian.posterior`.
+
+`moments` is always G_i⁻¹(Σⁱ + μⁱμⁱᵀ)G_i⁻¹, the unconstrained estimate of B_i, as bands.
+"""
+
+import math
+
+import numpy as np
+
+from divsbl.arrays import Bools, Floats
+from divsbl.kernel import kernel
+from divsbl.solvers.gaussian import Posterior, gram_bands, imaginary_bands
+from divsbl.solvers.inference.blocks import Blocks
+from divsbl.solvers.inference.correlation import Correlation, Markov, lag_one_ratio
+
+_DUAL_TOLERANCE = 1e-6
+_DUAL_STEPS = 20_000
+_LARGEST_R = 0.99
+
+
+def surviving_blocks(gamma: Floats, blocks: Blocks, threshold: float) -> Bools:
+    """Lines 4–7: a block goes for good once its mean γ is below the threshold."""
+    return blocks.mean(gamma) >= threshold
+
+
+def update_variances(scale: Floats, moments: Floats, correlation: Correlation) -> Floats:
+    """Line 8: the new √γ, each entry using those already updated."""
+    growth = np.empty(len(scale))
+    _variance_sweep(correlation.inverse_bands(), moments, growth)
+    return scale * growth
+
+
+def common_correlation(estimates: Floats, blocks: Blocks) -> Floats:
+    """Line 9: B, the mean of the stacked estimates, repeated for each block.
+
+    Only the longest blocks enter the mean. Shorter ones get B's leading part.
+    """
+    whole = blocks.lengths == blocks.lengths.max()
+    inside = np.maximum(*np.indices(estimates.shape[1:])) < blocks.lengths[:, None, None]
+    return np.where(inside, estimates[whole].mean(axis=0), np.eye(blocks.size))
+
+
+def diversify(
+    estimates: Floats, common: Floats, multipliers: Floats, blocks: Blocks, step: int | None
+) -> tuple[Floats, Floats]:
+    """Line 10: B_i and λ_i by dual ascent on log det B_i = log det B.
+
+    With `step` k, this is one step of size 1/k. With None it is Algorithm 2, run to the end.
+    """
+    gaps = np.linalg.slogdet(estimates)[1] - np.linalg.slogdet(common)[1]
+    first, last = (1, _DUAL_STEPS) if step is None else (step, step)
+    updated = multipliers.copy()
+    _dual_ascent(gaps, blocks.lengths.astype(float), updated, first, last)
+    divisors = 1 + 2 * (updated if step is None else multipliers)
+    inside = np.maximum(*np.indices(estimates.shape[1:])) < blocks.lengths[:, None, None]
+    return np.where(inside, estimates / divisors[:, None, None], estimates), updated
+
+
+def toeplitz_correction(
+    moments: Floats, blocks: Blocks, *, common: bool, fallback: float = 0.98
+) -> Markov:
+    """Line 11: B_i = Toeplitz(1, r, r², …) with r = m₁/m₀, or ±`fallback` once |r| ≥ 0.99."""
+    r = lag_one_ratio(moments, blocks, pooled=common)
+    _fall_back(r, fallback)
+    return Markov.of_blocks(r, blocks)
+
+
+def trace_weights(columns: Floats, blocks: Blocks) -> Floats:
+    """The bands of the Φ_iᵀΦ_i, with off-diagonals doubled, for `block_trace_noise`."""
+    weights = gram_bands(columns, blocks.size)
+    if np.iscomplexobj(columns):
+        weights = weights + 1j * imaginary_bands(columns, blocks.size)
+    weights[:, 1:] *= 2
+    left_in_block = (blocks.starts + blocks.lengths).repeat(blocks.lengths) - np.arange(blocks.n)
+    weights[np.arange(blocks.size) >= left_in_block[:, None]] = 0
+    return weights
+
+
+def block_trace_noise(belief: Posterior, weights: Floats, m: int) -> float:
+    """Line 13 as the authors' program has it: only the diagonal blocks of Σ enter the trace."""
+    trace = _weighted_trace(belief.z_covariance, np.ascontiguousarray(weights.real), belief.scale)
+    if belief.imaginary is not None:
+        factor, rows = belief.imaginary
+        bands = factor * imaginary_bands(rows, weights.shape[1])
+        trace += _weighted_trace(bands, np.ascontiguousarray(weights.imag), belief.scale)
+    return (belief.misfit + trace) / m
+
+
+@kernel
+def _variance_sweep(inverse: Floats, moments: Floats, growth: Floats) -> None:
+    n, width = len(growth), min(inverse.shape[1], moments.shape[1])
+    for j in range(n):
+        a = inverse[j, 0] * moments[j, 0]
+        t = 0.0
+        for lag in range(1, width):
+            if j >= lag:
+                t += inverse[j - lag, lag] * moments[j - lag, lag] / growth[j - lag]
+            if j + lag < n:
+                t += inverse[j, lag] * moments[j, lag]
+        # The paper's 2A/(√(T² + 4A) − T), in whichever form does not cancel.
+        root = math.sqrt(t * t + 4 * a)
+        growth[j] = max(2 * a / (root - t) if t < 0 else (root + t) / 2, 1e-8)
+
+
+@kernel
+def _fall_back(r: Floats, fallback: float) -> None:
+    """On so few numbers, the same thing in NumPy would noticeably slow a small problem."""
+    for block in range(len(r)):
+        if not abs(r[block]) < _LARGEST_R:
+            r[block] = math.copysign(fallback, r[block])
+
+
+@kernel
+def _dual_ascent(gaps: Floats, lengths: Floats, multipliers: Floats, first: int, last: int) -> None:
+    for i in range(len(gaps)):
+        divisor = 1 + 2 * multipliers[i]
+        for k in range(first, last + 1):
+            violation = gaps[i] - lengths[i] * math.log(divisor)
+            if abs(violation) <= _DUAL_TOLERANCE:
+                break
+            # At most halving or doubling 1 + 2λ keeps it positive through the long early steps.
+            divisor = min(max(divisor + 2 * violation / k, divisor / 2, 1e-6), 2 * divisor, 1e6)
+        multipliers[i] = (divisor - 1) / 2
+
+
+@kernel
+def _weighted_trace(covariance: Floats, weights: Floats, scale: Floats) -> float:
+    total = 0.0
+    for j in range(len(scale)):
+        for lag in range(min(weights.shape[1], len(scale) - j)):
+            total += weights[j, lag] * covariance[j, lag] * scale[j] * scale[j + lag]
+    return total

@@ -1,0 +1,1 @@
+"""DivSBL-EP, this project's variant by expectation propagation."""

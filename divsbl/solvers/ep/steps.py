@@ -1,0 +1,154 @@
+"""The rounds of DivSBL-EP: Gaussian sites, their cavities, and the chain that moves them.
+
+Means travel as (N, parts) arrays. The parts of a complex value are stretched by √2, so that each
+has the variance of the whole value and the real equations hold unchanged.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from divsbl.arrays import Floats
+from divsbl.solvers.ep.switching import LEVELS, Chain, Smoothed, smooth
+from divsbl.solvers.gaussian import Posterior, posterior
+from divsbl.solvers.inference.start import Start
+from divsbl.solvers.model import Model
+from divsbl.solvers.parts import as_parts, energy
+
+_PSEUDO_COUNTS = 2.5
+# A Gaussian site can only narrow its cavity, so the tilted variance is capped at this share.
+_WIDEST = 0.9
+# The first and the lowest σ², as shares of y's power.
+_FIRST_NOISE, _LOWEST_NOISE = 0.03, 1e-6
+# An oscillation shortens the step by this factor, down to a third of the one asked for.
+_SLOWING = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """One round. `belief` is the Gaussian posterior under the sites, and `tilted` the chain's.
+
+    `seen` and `seen_noise` are the cavities. `chain` and `noise_var` have learned from the round.
+    """
+
+    start: Start
+    site_mean: Floats
+    belief: Posterior
+    seen: Floats
+    seen_noise: Floats
+    tilted: Smoothed
+    chain: Chain
+    noise_var: float
+
+    @property
+    def model(self) -> Model:
+        return self.start.model
+
+    @property
+    def gamma(self) -> Floats:
+        return self.tilted.weights @ self.chain.levels
+
+    @property
+    def gaussian_mean(self) -> Floats:
+        return self.site_mean + as_parts(self.belief.mean) / part_unit(self.model)
+
+    def has_run_away(self) -> bool:
+        """Whether the chain's mean fits y worse than zero does, and far worse than `belief`."""
+        model = self.model
+        misfit = energy(model.residual(to_x(model, self.tilted.mean))) / model.vectors
+        return not misfit <= max(model.m * self.start.power, 4 * self.belief.misfit)
+
+    def cost(self, prior: Chain) -> float:
+        """EP's estimate of −2 log p(y) under `prior`, for each part and up to a constant."""
+        spread = self.belief.scale**2 + self.seen_noise
+        distance = np.mean((self.seen - self.site_mean) ** 2, axis=1)
+        sites_cost = float(np.sum(distance / spread + np.log(spread)))
+        return self.belief.cost - sites_cost + smooth(prior, self.seen, self.seen_noise).cost()
+
+
+def part_unit(model: Model) -> float:
+    """What a stretched part is multiplied by to give the real or imaginary part of x."""
+    return math.sqrt(0.5) if model.is_complex else 1.0
+
+
+def to_x(model: Model, parts: Floats) -> Floats:
+    """Stretched parts as an x of the model's own shape and type."""
+    if model.is_complex:
+        parts = (parts * part_unit(model)).view(model.y.dtype)
+    return parts[:, 0] if model.y.ndim == 1 else parts
+
+
+def rounds(
+    start: Start, prior: Chain, step: float, shortest: float, *, centred: bool = False
+) -> Iterator[State]:
+    """Propagate for as long as the caller asks. `centred` sites keep their means at zero."""
+    model, chain = start.model, prior
+    site_mean: Floats = np.zeros((model.n, model.parts))
+    site_std: Floats = np.sqrt(start.gamma(model.mean_energy))
+    noise_var = start.noise(_FIRST_NOISE * model.power)
+    previous, last_movement = site_mean, math.inf
+    while True:
+        unexplained = model.residual(to_x(model, site_mean))
+        belief = posterior(model.columns, unexplained, site_std, noise_var)
+        seen, seen_noise = cavities(belief, site_mean, part_unit(model))
+        tilted = smooth(chain, seen, seen_noise)
+        chain = learn_chain(prior, tilted)
+        noise_var = model.noise(max(update_noise(belief, model), _LOWEST_NOISE * start.power))
+        yield State(start, site_mean, belief, seen, seen_noise, tilted, chain, noise_var)
+
+        if centred:
+            new_mean, new_std = site_mean, np.sqrt(tilted.second.sum(axis=1))
+        else:
+            new_mean, new_std = match_sites(tilted.mean, tilted.variance, seen, seen_noise)
+        movement = energy(tilted.mean - previous)
+        if movement > last_movement:
+            step = max(_SLOWING * step, shortest)
+        previous, last_movement = tilted.mean, movement
+        if step == 1:
+            site_mean, site_std = new_mean, new_std
+        else:
+            site_mean = site_mean + step * (new_mean - site_mean)
+            site_std = site_std + step * (new_std - site_std)
+
+
+def cavities(belief: Posterior, site_mean: Floats, unit: float) -> tuple[Floats, Floats]:
+    """What y and the other coefficients say of each x_j: a value, and its noise variance."""
+    reach = belief.scale / np.maximum(belief.explained, 1e-14)
+    remaining = np.maximum(belief.z_covariance[:, 0], 1e-14)
+    seen = site_mean + as_parts(belief.z_mean) * (reach / unit)[:, None]
+    return seen, belief.scale * reach * remaining
+
+
+def learn_chain(prior: Chain, tilted: Smoothed) -> Chain:
+    """Expected counts, plus the starting chain as pseudo-counts."""
+    counts = (tilted.pair_counts + tilted.pair_counts.T) / 2
+    counts += _PSEUDO_COUNTS * LEVELS * prior.pairs
+    r_counts = tilted.r_evidence.sum(axis=0) + 1
+    return Chain(
+        prior.levels, counts / counts.sum(), prior.r, r_counts / r_counts.sum(), prior.r_stay
+    )
+
+
+def match_sites(
+    mean: Floats, variance: Floats, seen: Floats, noise: Floats
+) -> tuple[Floats, Floats]:
+    """The Gaussian sites (mean, std) that turn each cavity into the tilted moments.
+
+    variance/noise sums to the degrees of freedom of the fit. What the cap takes from one
+    coefficient goes to the others, or the noise would come out low and the intervals narrow.
+    """
+    share = variance / noise
+    capped = np.minimum(share, _WIDEST)
+    room = (_WIDEST - capped) * capped
+    if (total_room := room.sum()) > 0:
+        capped += room * min(1.0, (share - capped).sum() / total_room)
+    odds = capped / (1 - capped)
+    return mean + (mean - seen) * odds[:, None], np.sqrt(odds * noise)
+
+
+def update_noise(belief: Posterior, model: Model) -> float:
+    """The mode of log σ under a flat prior on σ: MacKay's rule with one degree of freedom less."""
+    spare = max(model.m - belief.dof, 1e-12)
+    return belief.misfit / max(spare - 1 / model.parts, spare / 2)

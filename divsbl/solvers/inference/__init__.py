@@ -1,0 +1,1 @@
+"""What the Bayesian methods share: their priors, their start, and the E-steps."""

@@ -1,0 +1,1 @@
+"""The joint method, this project's, which recovers all pieces of a scene together."""

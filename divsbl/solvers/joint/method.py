@@ -1,0 +1,138 @@
+"""The joint method: this project's, not the paper's. It recovers all pieces together.
+
+Each round corrects the estimate with the measurements, piece by piece, and then denoises the whole
+of it (see `passing`). As in DivSBL, each coefficient has a variance of its own. Here that variance
+is shared with its neighbours, across the borders of the pieces.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from divsbl.heartbeat import checkpoint
+from divsbl.problems.cutting import Cutting
+from divsbl.problems.measurements import Measurements
+from divsbl.settings import Settings, setting
+from divsbl.solvers.joint.filling import fill_picture
+from divsbl.solvers.joint.first_guess import decompose_smooth, first_guess
+from divsbl.solvers.joint.modes import Decomposition, Modes, decompose_shared, unit_of, working_type
+from divsbl.solvers.joint.noise import Noise
+from divsbl.solvers.joint.passing import Passing
+from divsbl.solvers.joint.picture_prior import picture_stages
+from divsbl.solvers.joint.planes import blurred
+from divsbl.solvers.joint.prior import local_variances
+from divsbl.solvers.joint.sound_prior import sound_stages, window_sizes
+from divsbl.solvers.scene_method import Recovered, Report
+
+# The second pass over similar patches is automatic for pictures of at most so many values.
+_FEW_VALUES = 70_000
+_PICTURE_MARGIN = 16
+_SECONDS_A_VALUE = {"image": 0.5e-6, "audio": 2e-6, "signal": 5e-6}
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointOptions(Settings):
+    caution: float = setting(
+        1.0,
+        "Caution",
+        "The denoiser assumes this many times the noise that it measured. Higher is smoother.",
+        low=0.25,
+        high=16,
+        span=(0.5, 4),
+        log=True,
+        candidates=(0.8, 1, 1.4),
+    )
+    patches: str = setting(
+        "auto",
+        "Match similar patches",
+        "For pictures: end with rounds that denoise similar patches together. They sharpen edges "
+        "and patterns, and take several times as long. Automatic is on up to 256 × 256 in grey.",
+        choices=("auto", "on", "off"),
+    )
+    max_iter: int = setting(
+        30, "Most rounds", "The method stops here at the latest.", low=1, high=1000, span=(1, 30)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """The modes of the shared matrix, and for a picture those that give its first guess."""
+
+    shared: Decomposition | None
+    smooth: Decomposition | None
+
+
+def learn(measurements: Measurements, options: JointOptions) -> Learned:
+    shared = decompose_shared(measurements)
+    is_mixed_picture = shared is not None and measurements.cutting.kind == "image"
+    return Learned(shared, decompose_smooth(measurements) if is_mixed_picture else None)
+
+
+def run(
+    measurements: Measurements,
+    learned: Learned,
+    options: JointOptions,
+    report: Report,
+    details: bool,
+) -> Recovered:
+    cutting, unit, dtype = measurements.cutting, unit_of(measurements), working_type(measurements)
+    if cutting.kind == "image" and measurements.sensing == "missing":
+        similar = _matches_patches(cutting, options)
+        return fill_picture(
+            measurements, options.max_iter, options.caution, similar, report, details
+        )
+    modes, noise = Modes.of(measurements, learned.shared, unit), Noise.of(measurements, unit, dtype)
+    if learned.smooth is None:
+        stages = sound_stages(cutting)
+        passing = Passing(modes, noise, np.zeros((cutting.count, cutting.n), dtype), searching=True)
+    else:
+        stages = picture_stages(cutting, _matches_patches(cutting, options))
+        guess = first_guess(measurements, learned.smooth, noise, unit).samples
+        # Unblurred it would fit the measurements exactly, and its residual would hide its error.
+        passing = Passing(modes, noise, blurred(guess, cutting, 1), searching=False)
+
+    for stage in stages:
+        for _ in range(min(stage.most_rounds, options.max_iter - passing.rounds)):
+            fall = passing.advance(stage.denoise, options.caution)
+            if report:
+                report(cutting.join_all(passing.denoised.samples * unit))
+            checkpoint()
+            if fall < stage.enough and passing.rounds > 1:
+                break
+
+    samples, std, gamma = passing.estimate(), None, None
+    if details:
+        variance = passing.variance()
+        std = np.sqrt(cutting.join_all(variance, variances=True)) * unit
+        gamma = local_variances(samples, variance, cutting) * unit * unit
+    noise_std = np.sqrt(passing.noise_var[:, 0]) * unit
+    estimate, converged = cutting.join_all(samples * unit), passing.rounds < options.max_iter
+    return Recovered(estimate, noise_std, passing.rounds, converged, std, gamma)
+
+
+def _matches_patches(cutting: Cutting, options: JointOptions) -> bool:
+    if options.patches == "auto":
+        return math.prod(cutting.shape) <= _FEW_VALUES
+    return options.patches == "on"
+
+
+def margin(cutting: Cutting) -> int:
+    """About as far as a window of the prior reaches."""
+    return _PICTURE_MARGIN if cutting.kind == "image" else max(window_sizes(cutting), default=0)
+
+
+def refusal(kind: str, sensing: str) -> str:
+    if sensing not in ("blur", "fourier"):
+        return ""
+    return (
+        "Joint needs measurements that spread each error over all frequencies, like noise. "
+        "Blur and Fourier sampling lose some frequencies whole. Use DivSBL-EP or the linear filter."
+    )
+
+
+def seconds(cutting: Cutting, sensing: str) -> float:
+    each = _SECONDS_A_VALUE[cutting.kind]
+    if cutting.kind == "image" and sensing == "missing":
+        each *= 2
+    return each * cutting.count * cutting.n

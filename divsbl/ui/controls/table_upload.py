@@ -1,0 +1,201 @@
+"""Upload a table, preview it, and correct how it is read."""
+
+import html
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import streamlit as st
+
+from divsbl.errors import InputError
+from divsbl.media.identify import file_format, kind_of
+from divsbl.media.source import opened
+from divsbl.media.tables.cells.encoding import decode_text
+from divsbl.media.tables.reading import DECIMAL_MARKS, SEPARATORS, Reading
+from divsbl.media.tables.table import Table
+from divsbl.pipelines.recipe import UPLOAD
+from divsbl.pipelines.upload import GROUPS, Upload, reading_of, reading_setting
+from divsbl.settings import specs
+from divsbl.ui import shell
+from divsbl.ui.controls.uploads import receive
+from divsbl.ui.state.store import Store
+from divsbl.ui.state.visitor import kept
+from divsbl.ui.state.workbench import Workbench
+
+_PREVIEW_ROWS, _PREVIEW_COLUMNS, _PREVIEW_LINES, _LINE_LENGTH = 5, 6, 30, 200
+_MOST_NOTES = 5
+_CONTROL_WIDTH = 190  # four fit in a row on a laptop, and they wrap on a phone
+_CHOICES = {None: "Automatic", "none": "One column", "bar": "Bar |"}
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """A file that could not be read so. It waits for other settings, and replaces nothing."""
+
+    name: str
+    content: bytes
+    reading: Reading
+    error: str
+    beside: Upload | None  # what the slot held meanwhile
+
+
+def table_upload(
+    bench: Workbench, slot: str, label: str, accept: Callable[[Upload], None], **look: Any
+) -> None:
+    """Draw the uploader, notes, preview and reading controls of one slot.
+
+    `accept` checks an upload and puts it in its slot. It is called for a new file, and again
+    whenever the controls change how the file is read.
+    """
+    file_slot = _Slot(bench, slot, accept)
+    key = "signal/file" if slot == UPLOAD else f"signal/{slot} file"
+    receive(st.file_uploader, label, key, file_slot.take, **look)
+    if (file := file_slot.file_in_hand()) is None:
+        return
+    if file_slot.memory.controls_changed:
+        file_slot.read(file.name, file.content)
+        st.rerun()
+    if isinstance(file, _Attempt):
+        st.error(shell.as_text(f"{file.name}: {file.error}"))
+        _details(file_slot, file, None)
+    elif slot in bench.recipe.uploads:
+        for note in file.notes[:_MOST_NOTES]:
+            st.caption(shell.as_text(note))
+        _details(file_slot, file, file.data)
+
+
+@dataclass
+class _Memory:
+    """What a slot remembers from one run of the page to the next."""
+
+    attempt: _Attempt | None = None
+    has_had_a_file: bool = False
+    controls_changed: bool = False
+
+
+class _Slot:
+    """One of a page's table files, and any file that failed to take its place."""
+
+    def __init__(self, bench: Workbench, name: str, accept: Callable[[Upload], None]) -> None:
+        self.bench, self.name, self._accept = bench, name, accept
+        self.memory = kept(f"table slot/{name}", _Memory)
+
+    def take(self, name: str, content: bytes) -> None:
+        # Settings made for another file would misread this one. Those from a link are kept.
+        if self.memory.has_had_a_file or self.name in self.bench.uploads:
+            _choose(self.bench.store, self.name, Reading())
+        self.memory.has_had_a_file = True
+        self.read(name, content)
+
+    def read(self, name: str, content: bytes) -> None:
+        self.memory.attempt, self.memory.controls_changed = None, False
+        reading = _chosen(self.bench.store, self.name)
+        kind = GROUPS if self.name == GROUPS else self.bench.kind
+        try:
+            self._accept(Upload.read(kind, name, content, reading))
+        except InputError as error:
+            if not _has_cells(content):
+                raise
+            held = self.bench.uploads.get(self.name)
+            self.memory.attempt = _Attempt(name, content, reading, str(error), held)
+
+    def file_in_hand(self) -> Upload | _Attempt | None:
+        """The file that the controls apply to: one that failed, until the slot changes under it."""
+        held = self.bench.uploads.get(self.name)
+        if self.memory.attempt and self.memory.attempt.beside is not held:
+            self.discard_attempt()
+        return self.memory.attempt or held
+
+    def discard_attempt(self) -> None:
+        self.memory.attempt = None
+
+    def note_change(self) -> None:
+        self.memory.controls_changed = True
+
+
+def _chosen(store: Store, slot: str) -> Reading:
+    try:
+        return reading_of(slot, store.changed)
+    except InputError:  # a link with a separator or a mark that is none
+        _choose(store, slot, Reading())
+        return Reading()
+
+
+def _choose(store: Store, slot: str, reading: Reading) -> None:
+    store.update({reading_setting(slot, name): getattr(reading, name) for name in specs(Reading)})
+
+
+def _format(content: bytes) -> str:
+    with opened(content or b" ") as file:
+        return file_format(file)
+
+
+def _has_cells(content: bytes) -> bool:
+    """Whether the reading controls can make a difference."""
+    form = _format(content)
+    return bool(content) and kind_of(form) == "table" and form not in ("npy", "npz", "mat", "hdf5")
+
+
+def _details(slot: _Slot, file: Upload | _Attempt, table: Table | None) -> None:
+    _choose(slot.bench.store, slot.name, file.reading)
+    has_cells = _has_cells(file.content)
+    title = "Preview, and how to read the file" if has_cells else "Preview of the file"
+    with st.expander(title, expanded=table is None or bool(file.reading.changed())):
+        if has_cells:
+            with st.container(horizontal=True):
+                _controls(slot)
+        is_text = _format(file.content) == "text"
+        left, right = st.columns(2) if is_text and table else (st.container(), st.container())
+        if is_text:
+            left.caption("The file starts with these rows:")
+            left.code(_first_lines(file.content), language=None, line_numbers=True, height=200)
+        if table:
+            with right:
+                _preview(table, as_matrix=slot.name == "phi")
+        if table is None:
+            key = f"discard/{slot.name}"
+            st.button("Discard this attempt", key, on_click=slot.discard_attempt, type="tertiary")
+
+
+def _preview(table: Table, as_matrix: bool) -> None:
+    if as_matrix:
+        matrix = table.matrix()
+        columns = {str(k + 1): column for k, column in enumerate(matrix.T[:_PREVIEW_COLUMNS])}
+        st.caption(f"Read as a matrix of {len(matrix):,} × {matrix.shape[1]:,}, which starts:")
+    else:
+        shown = list(table.columns.items())[:_PREVIEW_COLUMNS]
+        columns = {name: column.values for name, column in shown}
+        st.caption(f"Read as {max(map(len, columns.values())):,} rows, which start:")
+    rows = min(_PREVIEW_ROWS, max(map(len, columns.values())))
+    cells = [
+        [f"{values[k]:.6g}" if k < len(values) else "" for values in columns.values()]
+        for k in range(rows)
+    ]
+    shell.table(list(map(html.escape, columns)), cells)
+
+
+def _first_lines(content: bytes) -> str:
+    text = decode_text(content[:65_536]) or ""
+    return "\n".join(line[:_LINE_LENGTH] for line in text.split("\n")[:_PREVIEW_LINES])
+
+
+def _controls(slot: _Slot) -> None:
+    store = slot.bench.store
+    for name, offered in (("separator", SEPARATORS), ("decimal", DECIMAL_MARKS)):
+        setting = reading_setting(slot.name, name)
+        values = list(dict.fromkeys([None, *offered, store[setting]]))
+        store.choose(
+            setting, values, st.selectbox, _choice_name, then=slot.note_change, width=_CONTROL_WIDTH
+        )
+    for name in ("header_row", "skip_rows"):
+        setting = reading_setting(slot.name, name)
+        look = store.described(setting) | store.bind(setting, then=slot.note_change)
+        if store.specs[setting].default is None:
+            look |= {"value": None, "placeholder": "Automatic"}
+        st.number_input(
+            min_value=0, max_value=int(store.specs[setting].high), width=_CONTROL_WIDTH, **look
+        )
+
+
+def _choice_name(value: str | None) -> str:
+    return _CHOICES.get(value) or str(value).capitalize()

@@ -1,0 +1,1 @@
+"""What outlives a run of a page: settings, the visitor's data, and results."""

@@ -1,0 +1,102 @@
+"""How far the Signal page's results can be trusted, judged without the truth."""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from divsbl.experiments.checks import problem_doubts
+from divsbl.pipelines.gaps import GapScene
+from divsbl.pipelines.methods import is_whole, label
+from divsbl.solvers.diagnosis.diagnose import Doubt
+from divsbl.ui import shell
+from divsbl.ui.state.cache import SHARED
+from divsbl.ui.state.workbench import Workbench
+from divsbl.ui.views.scores import Runs
+from divsbl.ui.work.later import Extra, wait_for
+
+_UNCHECKED = [Doubt("unchecked", "The check itself failed, so nothing is known either way.")]
+
+
+class Doubts:
+    """What `diagnose` says of each method's result for one piece, with a button for each remedy."""
+
+    def __init__(self, bench: Workbench, runs: Runs, index: int) -> None:
+        recipe, self.store = bench.recipe, bench.store
+        self.selected = recipe.methods
+        self.problem = replace(bench.scene.problem(index), x=None)
+        self.fits = {m: bench.piece(run, index) for m, run in runs.items() if not is_whole(m)}
+        self.keys = {m: bench.key("doubts", recipe.solver(m), index) for m in self.fits}
+        self.unchecked = [label(method) for method in runs if is_whole(method)]
+        # Filled gaps have a test of their own, which stands above.
+        self.checks = "other checks" if isinstance(bench.scene, GapScene) else "checks"
+        self.where = f" in segment {index}" if bench.scene.count > 1 else ""
+
+    def _missing(self) -> list[Extra]:
+        """The work that finds what the cache lacks."""
+        methods = [method for method, key in self.keys.items() if SHARED.get(key) is None]
+        if not methods:
+            return []
+        keys = tuple(self.keys[method] for method in methods)
+        work = self.problem, [self.fits[method] for method in methods]
+        return [Extra(keys, problem_doubts, work, failed=_UNCHECKED, urgent=True)]
+
+    def _found(self) -> dict[str, list[Doubt]]:
+        return {method: SHARED.get(key) or [] for method, key in self.keys.items()}
+
+    def draw_now(self) -> None:
+        """Wait for the checks, and draw them."""
+        wait_for(self._missing(), "Check the results")
+        if not self._missing():
+            st.caption(self._verdict(self._found()))
+            self._warn(self._found())
+
+    def draw(self, verdict: DeltaGenerator, warnings: DeltaGenerator) -> list[Extra]:
+        """Draw a one-line `verdict` and the `warnings`, or return the work that finds them."""
+        place = warnings.container()
+        if missing := self._missing():
+            verdict.caption("Checking the results…")
+            return missing
+        verdict.caption(self._verdict(self._found(), " The notes under the chart say why."))
+        with place:
+            self._warn(self._found())
+        return []
+
+    def _verdict(self, found: dict[str, list[Doubt]], pointer: str = "") -> str:
+        unchecked = f" Not checked: {', '.join(self.unchecked)}." if self.unchecked else ""
+        if not found:
+            return unchecked
+        if not any(found.values()):
+            all_clear = f"The {self.checks} find nothing doubtful{self.where}."
+            return f":green[:material/check:] {all_clear}{unchecked}"
+        doubted = sum(map(bool, found.values()))
+        results = "1 result is" if doubted == 1 else f"{doubted} results are"
+        return f":orange[:material/warning:] {results} in doubt{self.where}.{pointer}{unchecked}"
+
+    def _warn(self, found: dict[str, list[Doubt]]) -> None:
+        concerned: dict[Doubt, list[str]] = {}
+        for method, doubts in found.items():
+            for doubt in doubts:
+                concerned.setdefault(doubt, []).append(label(method))
+        offered: set[str] = set()
+        for doubt, names in concerned.items():
+            who = "All methods" if len(names) == len(found) > 1 else ", ".join(names)
+            st.warning(f"**{who}{self.where}.** {shell.as_text(doubt.sentence)}")
+            words, change = self._remedy(doubt)
+            if change and words not in offered:
+                offered.add(words)
+                if st.button(words, icon=":material/build:"):
+                    self.store.update(change)
+                    st.rerun()  # the whole page, and not just the part that is filled in later
+
+    def _remedy(self, doubt: Doubt) -> tuple[str, dict[str, Any]]:
+        """A button's words, and the settings that it changes. Both are empty if there is none."""
+        if doubt.option and not self.store[doubt.option]:
+            return self.store.specs[doubt.option].label, {doubt.option: True}
+        if doubt.cause == "one-unit":
+            return "Keep the columns' lengths", {"standardize": False}
+        if doubt.method and doubt.method not in self.selected:
+            methods = ",".join([*self.selected, doubt.method])
+            return f"Add {label(doubt.method)}", {"methods": methods}
+        return "", {}

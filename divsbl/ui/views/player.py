@@ -1,0 +1,117 @@
+"""One player for the original sound and every method's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import streamlit as st
+
+from divsbl.arrays import Floats
+from divsbl.media.export import to_bytes, write_sound
+from divsbl.media.sound.audio import Audio
+from divsbl.pipelines.audio import AudioScene
+from divsbl.pipelines.methods import label
+from divsbl.plots.sound import envelope
+from divsbl.plots.style import MISS, TRUTH, colour
+from divsbl.ui.components import mount
+from divsbl.ui.served import number_in, served
+from divsbl.ui.state.cache import SHARED
+from divsbl.ui.state.workbench import Workbench
+from divsbl.ui.views.results import Runs
+
+_PLAYED_SECONDS = 300
+# The original peaks at this level, which leaves the estimates room to overshoot.
+_PEAK = 0.8
+# Near silence is not amplified beyond the gain that this peak would get.
+_QUIETEST_PEAK = 0.05
+# Browsers play neither more channels than this everywhere, nor rates outside this range.
+_MOST_CHANNELS, _RATES = 2, (3000, 192_000)
+
+
+@dataclass(frozen=True, eq=False)
+class _Track:
+    name: str
+    title: str
+    note: str
+    colour: str
+    samples: Floats
+    start: float
+
+
+def player(
+    bench: Workbench, scene: AudioScene, window: AudioScene, runs: Runs, compared: Runs
+) -> None:
+    """`runs` are played, each as far as it reaches. `compared` has their scores on the stretch."""
+    tracks = [_Track("original", "Original", "as recorded", TRUTH, scene.truth, scene.start)]
+    if scene.sensing.sensing == "missing":
+        damaged = SHARED.remember(bench.key("damaged"), scene.damaged)
+        tracks.append(_Track("damaged", "Damaged", "as measured", MISS, damaged, scene.start))
+    for method, run in runs.items():
+        covered = scene if run.estimate.shape == scene.truth.shape else window
+        note = f"NMSE {compared[method].nmse:.2g}"
+        if method == "least-norm":
+            note += ", no prior"
+        tracks.append(
+            _Track(method, label(method), note, colour(method), run.estimate, covered.start)
+        )
+    levels, peak = SHARED.remember(bench.key("envelope"), lambda: envelope(scene.truth))
+    # One gain for all, so that their levels can be compared by ear.
+    gain = _PEAK / max(peak, _QUIETEST_PEAK)
+
+    def move(message: Any) -> None:
+        centre = round(number_in(message, "centre", 1.0), 5)
+        bench.store.update({"stretch_at": centre, "piece": None})
+
+    data = {
+        "start": scene.start,
+        "end": scene.start + scene.seconds,
+        "envelope": levels.round(2).tolist(),
+        "stretch": {
+            "start": window.start,
+            "end": window.start + window.seconds,
+            "movable": window is not scene,
+        },
+        "tracks": [_described(bench, track, scene.rate, gain, runs) for track in tracks],
+    }
+    mount("player", data, key="player", on={"moved": move})
+    sentences = ["Switch while it plays: the place is kept."]
+    if window is not scene:
+        sentences.append(
+            "Methods that go frame by frame recover only the yellow stretch, which you can drag. "
+            "All are scored on it."
+        )
+    if scene.seconds > _PLAYED_SECONDS:
+        sentences.append(f"The first {_PLAYED_SECONDS // 60} minutes play; Export has all of it.")
+    st.caption(" ".join(sentences))
+
+
+def _described(
+    bench: Workbench, track: _Track, rate: int, gain: float, runs: Runs
+) -> dict[str, Any]:
+    samples = track.samples[: _PLAYED_SECONDS * rate]
+    made_by = None
+    if track.name in runs:
+        made_by = bench.recipe.solver(track.name), runs[track.name].nmse
+    key = bench.key("wav", track.name, track.start, len(samples), made_by)
+    content = SHARED.remember(key, lambda: _playable(gain * samples, rate))
+    return {
+        "name": track.name,
+        "title": track.title,
+        "note": track.note,
+        "colour": track.colour,
+        "start": track.start,
+        "end": track.start + len(samples) / rate,
+        "sound": served(content, "audio/wav", f"track {track.name}"),
+    }
+
+
+def _playable(samples: Floats, rate: int) -> bytes:
+    """A 16-bit WAV that every browser plays."""
+    if samples.shape[1] > _MOST_CHANNELS:
+        samples = samples.mean(axis=1, keepdims=True)
+    playable_rate = int(np.clip(rate, *_RATES))
+    if playable_rate != rate:
+        from scipy.signal import resample_poly
+
+        samples = resample_poly(samples, playable_rate, rate, axis=0)
+    return to_bytes(write_sound, Audio(samples.clip(-1, 1), playable_rate), subtype="PCM_16")

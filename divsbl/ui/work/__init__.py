@@ -1,0 +1,1 @@
+"""How a page's work is run, and its progress shown."""

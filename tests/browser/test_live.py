@@ -1,0 +1,214 @@
+"""Dragging, Back, touch and the keyboard, in Chromium."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks.driver import settle, slider
+from divsbl.ui.pages.learn import LESSONS
+
+PROJECTOR = {"viewport": {"width": 1280, "height": 720}}
+PHONE = {"viewport": {"width": 390, "height": 700}, "has_touch": True, "is_mobile": True}
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def thumb(page, label):
+    return centre(slider(page, label).locator("xpath=../.."))
+
+
+def scrolled(page):
+    return page.get_by_test_id("stMain").evaluate("main => main.scrollTop")
+
+
+def swipe(page, x, y, across=0, down=0):
+    device = page.context.new_cdp_session(page)
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 8]):
+        point = {"x": x + across * step / 8, "y": y + down * step / 8}
+        device.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
+    page.wait_for_timeout(200)  # a finger that has stopped leaves no momentum
+    device.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+
+def test_results_follow_a_drag_in_place_and_one_back_undoes_it(visit):
+    page = visit("/Learn?lesson=2")
+    chart = page.locator(".chart").last.element_handle()
+    draw = page.locator('[data-trace="Draw 1"] .line')
+    first = draw.get_attribute("d")
+    x, y = thumb(page, "Correlation r")
+    page.mouse.move(x, y)
+    page.mouse.down()
+    for distance in (60, 150):
+        before = draw.get_attribute("d")
+        page.mouse.move(x - distance, y, steps=5)
+        expect(draw).not_to_have_attribute("d", before)
+    page.mouse.up()
+    value = slider(page, "Correlation r").input_value()
+    page.wait_for_url(re.compile(f"r={value}"))
+    settle(page)
+    assert float(value) < 0 and chart.evaluate("chart => chart.isConnected")
+    page.go_back()
+    expect(draw).to_have_attribute("d", first)
+    expect(slider(page, "Correlation r")).to_have_value("0.8")
+    page.go_forward()
+    expect(slider(page, "Correlation r")).to_have_value(value)
+
+
+def test_a_held_key_is_followed_without_flooding_the_server(visit):
+    page = visit("/Learn?lesson=2")
+    page.evaluate("""() => {
+      const send = WebSocket.prototype.send;
+      window.sent = 0;
+      WebSocket.prototype.send = function (data) { window.sent++; send.call(this, data); };
+    }""")
+    slider(page, "Correlation r").evaluate("""async (input) => {
+      const repeated = {key: 'ArrowLeft', repeat: true, bubbles: true};
+      for (let press = 0; press < 50; press++) {
+        input.dispatchEvent(new KeyboardEvent('keydown', repeated));
+        await new Promise((resolve) => setTimeout(resolve, 5));
+      }
+    }""")
+    page.wait_for_url(re.compile(r"r=0\.3(&|$)"))
+    assert page.evaluate("window.sent") < 25
+
+
+def test_the_chart_draws_its_data_and_zooms(visit):
+    page = visit("/Learn?lesson=2&left=1&middle=0.25&right=0&r=-0.98")
+    matrices, draws = page.locator(".chart").all()
+
+    def tick(text):
+        return float(
+            draws.locator("text > tspan", has_text=re.compile(f"^{text}$")).last.get_attribute("y")
+        )
+
+    def bound():
+        outline = draws.locator('[data-trace="±2√γ"] .line').first.get_attribute("d")
+        return np.array(re.findall(r"(-?[\d.]+),(-?[\d.]+)", outline), dtype=float)
+
+    points, per_unit = bound(), (tick("−2") - tick("2")) / 4
+    wanted = 2 * np.sqrt(np.interp(range(12), [0, 5.5, 11], [1, 0.25, 0]))
+    assert (points[-1, 1] - points[:, 1]) / per_unit == pytest.approx(wanted, abs=0.02)
+    red, _, blue, _ = matrices.locator("canvas").evaluate(
+        "canvas => [...canvas.getContext('2d').getImageData(3, 45, 1, 1).data]"
+    )
+    assert (red, blue) == pytest.approx((0xB2, 0x2B), abs=3)  # G starts with 1, the deepest red
+    box = draws.bounding_box()
+    page.mouse.move(box["x"] + points[0, 0] + 1, box["y"] + points[0, 1])
+    expect(draws.locator(".tip")).to_have_text("±2√γ 0: 2")
+    draws.locator(".stage > svg").press("+")
+    assert np.ptp(bound()[:, 0]) == pytest.approx(2 * np.ptp(points[:, 0]), rel=0.01)
+    draws.get_by_role("button", name="Zoom out").press("Enter")
+    assert bound() == pytest.approx(points)
+    with page.expect_download() as download:
+        draws.get_by_role("button", name="Save the chart").press("Enter")
+    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_each_lesson_fits_a_projector_with_its_answer(visit):
+    page = visit("/Learn", **PROJECTOR)
+    onward, explanation = (
+        page.get_by_role("button", name="Next"),
+        page.locator(".st-key-explanation"),
+    )
+    terms = explanation.get_by_test_id("stCaptionContainer")  # the last thing to be drawn
+    for number in range(1, len(LESSONS) + 1):
+        expect(page.locator("h1")).to_contain_text(f"{number}. ")
+        expect(terms).to_have_count(1)
+        expect(onward).to_be_in_viewport(ratio=1)
+        page.get_by_role("button", name="Show answer").press("Enter")
+        expect(terms).to_have_count(0)
+        expect(explanation).to_contain_text(re.compile(r"\d"))
+        expect(onward).to_be_in_viewport(ratio=1)
+        if number < len(LESSONS):
+            onward.press("Enter")
+
+
+def test_the_replay_opens_on_its_start_and_plays_from_the_keyboard(visit):
+    page = visit("/Learn?lesson=3&snr=10")
+    shown, estimate = page.locator(".player output"), page.locator('[data-trace="μ"] .line')
+    expect(shown).to_contain_text("Round 1 of")
+    start = estimate.get_attribute("d")
+    for name, expected in (("Step", 2), ("Step", 3), ("Back", 2)):
+        page.get_by_role("button", name=name, exact=True).press("Enter")
+        expect(shown).to_contain_text(f"Round {expected} of")
+    assert estimate.get_attribute("d") != start
+    page.get_by_role("button", name="Play").press("Enter")
+    expect(shown).not_to_contain_text("Round 2 of")
+    page.get_by_role("button", name="Pause").press("Enter")
+    paused = shown.text_content()
+    page.wait_for_timeout(600)
+    assert shown.text_content() == paused
+    page.get_by_role("slider", name="Round").press("Home")
+    assert estimate.get_attribute("d") == start
+    assert (
+        page.locator(".chart text", has_text=re.compile(r"^0\.\d+$")).count() >= 2
+    )  # NMSE's ticks
+
+
+def test_the_geometry_is_dragged_by_mouse_and_keys(visit):
+    page = visit("/Learn?lesson=8")
+    truth, tip = page.locator(".handle.truth"), page.locator(".handle.tip")
+    found = page.locator(".found.diamond").element_handle()  # the same element to the end
+    assert centre(found) == pytest.approx(centre(truth), abs=1)
+    for _ in range(6):
+        tip.press("ArrowUp")
+    page.wait_for_url(re.compile("angle=60"))
+    expect(page.get_by_text("The diamond misses it")).to_be_visible()
+    settle(page)
+    origin, (x, y) = centre(page.locator(".geometry svg")), centre(truth)
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(origin[0] + 2, origin[1] - (x - origin[0]), steps=4)  # onto the other axis
+    expect(page.get_by_text("The diamond finds the truth")).to_be_visible()
+    page.mouse.up()
+    page.wait_for_url(re.compile(r"x2=1\.5"))
+    settle(page)
+    assert centre(found) == pytest.approx(centre(truth), abs=1)
+
+
+def test_on_a_phone_swipes_scroll_and_the_controls_leave_the_result_in_view(visit):
+    page = visit("/Learn", **PHONE)
+    chart = page.locator(".chart")
+    swipe(page, *centre(chart), down=-150)
+    assert scrolled(page) > 100
+    expect(chart.get_by_role("button", name="Zoom out")).to_be_hidden()
+    page.get_by_role("button", name="Next").tap()
+    expect(page.get_by_role("heading", name="2. The prior")).to_be_in_viewport()
+    settle(page)
+    assert scrolled(page) == 0
+    page.go_back()
+    expect(page.locator("h1")).to_contain_text("1. Compressed sensing")
+    page.get_by_test_id("stExpandSidebarButton").tap()
+    settle(page)
+    swipe(page, *thumb(page, "Position"), across=60)
+    page.wait_for_url(re.compile("position=0.6"))
+    box, sheet = chart.bounding_box(), page.get_by_test_id("stSidebar").bounding_box()
+    assert box["y"] > -1 and box["y"] + box["height"] <= sheet["y"] + 1
+
+
+def test_a_swipe_over_plotly_scrolls_and_its_toolbar_is_out_of_the_way(visit):
+    page = visit("/Experiments?trials=1&methods=sbl", **PHONE)
+    plot = page.locator(".js-plotly-plot").first
+    expect(page.get_by_text("0 failed")).to_be_attached()
+    before, view = scrolled(page), plot.evaluate("plot => plot._fullLayout.xaxis.range")
+    swipe(page, *centre(plot.locator(".nsewdrag").first), across=15, down=-120)
+    assert scrolled(page) > before + 30
+    assert plot.evaluate("plot => plot._fullLayout.xaxis.range") == view
+    expect(plot.locator(".modebar")).to_be_hidden()
+
+
+@pytest.mark.parametrize(
+    ("name", "goal"), [("phone.heic", "Image"), ("clean.wav", "Audio"), ("clean.csv", "Signal")]
+)
+def test_a_file_dropped_on_home_opens_on_its_page(visit, uploads, name, goal):
+    page = visit("/", **PROJECTOR)
+    expect(page.get_by_test_id("stFileUploaderDropzone")).to_be_in_viewport()
+    page.locator("input[type=file]").set_input_files(uploads / name)
+    page.wait_for_url(re.compile(f"{goal}.*source=upload"))
+    expect(page.locator(".st-key-status")).to_contain_text(name)

@@ -1,0 +1,37 @@
+"""The controls that say how a table is read."""
+
+from tests.support.pages import labelled, open_page, ran, upload
+
+PAIRS = "".join(f"{k * k % 7},{k % 9 + 1}5\n" for k in range(12)).encode()
+WHOLE_PARTS = [k * k % 7 for k in range(12)]
+
+
+def held(app):
+    return app.session_state["visitor"].things["uploads/signal"]["upload"]
+
+
+def test_a_guess_is_overruled_and_does_not_reach_the_next_file():
+    app = upload(open_page("Signal", methods="least-norm"), "Use your own", "a.csv", PAIRS)
+    assert held(app).data.signal()[:2].tolist() == [0.15, 1.25]
+    ran(labelled(app.selectbox, "Separator").select("Comma"))
+    assert held(app).data.signal().tolist() == WHOLE_PARTS
+    assert app.query_params["separator"] in ("comma", ["comma"])
+    upload(app, "Use your own", "b.csv", PAIRS)
+    assert held(app).data.signal()[1] == 1.25
+    assert "separator" not in app.query_params
+
+
+def test_a_link_says_how_to_read_the_first_file():
+    app = open_page("Signal", methods="least-norm", separator=",", skip_rows=2)
+    assert (
+        held(upload(app, "Use your own", "a.csv", PAIRS)).data.signal().tolist() == WHOLE_PARTS[2:]
+    )
+
+
+def test_a_file_that_fails_waits_for_other_settings():
+    content = b"1;2;3;4\n" + b"".join(b"%d;%d\n" % pair for pair in enumerate(WHOLE_PARTS))
+    app = upload(open_page("Signal", methods="least-norm"), "Use your own", "a.csv", content)
+    assert "Row 1 has 4 cells" in app.error[0].value
+    ran(labelled(app.number_input, "Rows to skip").set_value(1))
+    assert not app.error
+    assert held(app).data.signal().tolist() == WHOLE_PARTS
