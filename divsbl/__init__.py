@@ -1,17 +1,27 @@
 """Block-sparse recovery with Diversified Block Sparse Bayesian Learning."""
 
-from divsbl.errors import InputError
-from divsbl.media.pictures.images import load_image
-from divsbl.media.samples import load_sample
-from divsbl.media.sound.audio import Audio, load_audio
-from divsbl.media.tables.load import load_matrix, load_signal
-from divsbl.pipelines.api import reconstruct
-from divsbl.pipelines.engine import Reconstruction
-from divsbl.problems.synthetic import generate_signal
-from divsbl.solvers.api import solve
-from divsbl.solvers.diagnosis.diagnose import diagnose
-from divsbl.solvers.registry import METHODS
-from divsbl.solvers.result import Result, Round
+import importlib
+from typing import TYPE_CHECKING
+
+# Each name is imported when it is first used. So the command is ready for Ctrl-C before the
+# numerical libraries load, and a worker process loads only what its work needs.
+_MODULES = {
+    "METHODS": "solvers.registry",
+    "Audio": "media.sound.audio",
+    "InputError": "errors",
+    "Reconstruction": "pipelines.engine",
+    "Result": "solvers.result",
+    "Round": "solvers.result",
+    "diagnose": "solvers.diagnosis.diagnose",
+    "generate_signal": "problems.synthetic",
+    "load_audio": "media.sound.audio",
+    "load_image": "media.pictures.images",
+    "load_matrix": "media.tables.load",
+    "load_sample": "media.samples",
+    "load_signal": "media.tables.load",
+    "reconstruct": "pipelines.api",
+    "solve": "solvers.api",
+}
 
 __all__ = [
     "METHODS",
@@ -30,3 +40,27 @@ __all__ = [
     "reconstruct",
     "solve",
 ]
+
+if TYPE_CHECKING:
+    from divsbl.errors import InputError
+    from divsbl.media.pictures.images import load_image
+    from divsbl.media.samples import load_sample
+    from divsbl.media.sound.audio import Audio, load_audio
+    from divsbl.media.tables.load import load_matrix, load_signal
+    from divsbl.pipelines.api import reconstruct
+    from divsbl.pipelines.engine import Reconstruction
+    from divsbl.problems.synthetic import generate_signal
+    from divsbl.solvers.api import solve
+    from divsbl.solvers.diagnosis.diagnose import diagnose
+    from divsbl.solvers.registry import METHODS
+    from divsbl.solvers.result import Result, Round
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'divsbl' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"divsbl.{_MODULES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from divsbl.cli import divsbl
+from divsbl.cli.commands import divsbl
 from divsbl.experiments.studies import STUDIES
 from divsbl.settings import specs
 from divsbl.solvers.registry import REGISTRY

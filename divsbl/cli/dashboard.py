@@ -1,11 +1,13 @@
 """`divsbl dashboard`."""
 
+import importlib
 import runpy
 import socket
 import sys
 
 import click
 
+from divsbl.cli.exiting import importing
 from divsbl.errors import InputError
 from divsbl.media.samples import app_folder
 
@@ -33,6 +35,8 @@ def dashboard(port: int | None, headless: bool, host: str) -> None:
                 f"Cannot listen on {host} port {port}. Choose another --port or --host."
             ) from error
         command.append(f"--server.port={port}")
+    with importing():
+        importlib.import_module("streamlit.web.cli")
     # In this process, so that the first page need not import the library again.
     sys.argv = command
     runpy.run_module("streamlit", run_name="__main__")

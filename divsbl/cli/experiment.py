@@ -15,11 +15,11 @@ from divsbl.cli.common import (
     setting_flags,
     workers_option,
 )
+from divsbl.cli.exiting import importing
 from divsbl.errors import InputError
 from divsbl.experiments.material import bundled, from_paths
 from divsbl.experiments.plan import Plan, StudySettings
 from divsbl.experiments.studies import STUDIES, find_study
-from divsbl.media.export import atomic_file
 from divsbl.settings import specs
 
 
@@ -45,11 +45,12 @@ def experiment(
 ) -> None:
     """Run a study. Repeat the command to resume it.
 
-    Writes a CSV, and an HTML report of the same name beside it.
+    Writes a CSV, and beside it an HTML report of the same name, or with a number if that is taken.
     """
     # pandas and Plotly would slow down every other command's start.
-    from divsbl.experiments.results import run_to_file
-    from divsbl.plots.report import describe, html_report, readable_summary
+    with importing():
+        from divsbl.experiments.results import run_to_file
+        from divsbl.plots.report import describe, readable_summary, write_report
 
     if workers and scheduler:
         raise InputError("--workers and --scheduler exclude each other. Give one of them.")
@@ -61,9 +62,8 @@ def experiment(
     plan = Plan(name, StudySettings(**given(flags)), material)
     with progress_bar(len(plan), "run") as report:
         table = run_to_file(plan, output, workers=workers, scheduler=scheduler, progress=report)
-    with atomic_file(output.with_suffix(".html")) as file:
-        file.write(html_report(table))
     click.echo(
         readable_summary(table).to_string(index=False, na_rep="–", float_format="{:.4g}".format)
     )
-    click.echo(f"{describe(table)}\nWrote {output} and {output.with_suffix('.html')}")
+    click.echo(describe(table))
+    click.echo(f"Wrote {output} and {write_report(table, output.with_suffix('.html'))}")

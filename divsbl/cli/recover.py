@@ -76,8 +76,8 @@ def reconstruct(
     check_output(output, FORMATS[scene.kind])
     check_format(window, form)
     solver = Solver.create(method, {"block_size": scene.block_size, **options}, known_noise)
-    if fill_gaps and scene.truth is not None:
-        notes.append("The signal has no gaps, so it is measured and recovered as usual.")
+    if scene.count == 0:
+        notes.append("The signal has no gaps, so it is written as it is.")
     for text in notes:
         note(text)
     is_one_problem = scene.kind == "signal" and scene.count == 1

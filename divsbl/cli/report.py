@@ -1,6 +1,7 @@
 """What a command prints when it is done: as lines of text, or as one JSON object."""
 
 import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ def report(
     if as_json:
         for doubt in doubts or ():
             note(_with_flag(doubt))
-        click.echo(json.dumps(_facts(run, result, output, doubts), default=_plain))
+        click.echo(json.dumps(_plain(_facts(run, result, output, doubts)), allow_nan=False))
         return
     scores = ", ".join(f"{name} {value:.4g}" for name, value in run.metrics.items())
     lines = [f"{label(run.method)}: {scores}"]
@@ -58,9 +59,20 @@ def _facts(
 
 
 def _plain(value: Any) -> Any:
+    """`value` in JSON's own types. JSON has no NaN or infinity, so they become null.
+
+    >>> _plain({"a": np.array([1 + 2j]), "b": np.float32("nan")})
+    {'a': [{'real': 1.0, 'imag': 2.0}], 'b': None}
+    """
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
     if isinstance(value, complex):
-        return {"real": value.real, "imag": value.imag}
-    return value.tolist()
+        value = {"real": value.real, "imag": value.imag}
+    if isinstance(value, dict):
+        return {name: _plain(part) for name, part in value.items()}
+    if isinstance(value, list):
+        return [_plain(part) for part in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _set_aside(result: Result) -> str:

@@ -4,7 +4,7 @@ import io
 import os
 import re
 from collections.abc import Callable, Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -103,7 +103,8 @@ def run_to_file(
             os.fsync(file.fileno())
     # The file is complete, so a command that takes the lock from here on adds nothing to it.
     content = header + b"".join(line for _, line in sorted(lines.items()))
-    with atomic_file(path) as in_order:
+    # Sorting only tidies it. Windows denies the rename while another program has the file open.
+    with suppress(InputError, OSError), atomic_file(path) as in_order:
         in_order.write(content)
     return read_results(content)
 

@@ -97,7 +97,7 @@ def reconstruct(
     )
     window = make_window(scene, settings)
     solved = scene if is_whole(method) else window
-    run = recover(solved, solver, workers=workers, details=solved.count if details else 0)
+    run = recover(solved, solver, workers=workers, details=max(solved.count, 1) if details else 0)
     return cropped(run, window)
 
 
@@ -107,8 +107,8 @@ def make_scene(data: Audio | ArrayLike, settings: Mapping[str, Any]) -> Scene:
     if isinstance(data, Audio):
         return AudioScene(data, sensing, AudioLayout.pick(settings))
     layout = SignalLayout.pick(settings)
-    if layout.fill_gaps and (gapped := _with_gaps(data)) is not None:
-        return GapScene(gapped, layout)
+    if layout.fill_gaps and (series := _series(data)) is not None:
+        return GapScene(series, layout)
     array = _checked_data(data)
     if array.ndim == 1:
         return SignalScene(array, sensing, layout)
@@ -124,13 +124,15 @@ def make_window(scene: Scene, settings: Mapping[str, Any]) -> Scene:
     return scene
 
 
-def _with_gaps(data: ArrayLike) -> Floats | None:
-    """`data` with NaN in its gaps, if it is a real signal that has some."""
+def _series(data: ArrayLike) -> Floats | None:
+    """`data` with NaN in any gaps, if it is a signal."""
     values = np.ma.asarray(data)
-    if values.ndim != 1 or values.dtype.kind not in "iuf":
+    if values.ndim != 1 or values.dtype.kind not in "biufcO":
         return None
-    signal: Floats = np.ma.filled(values.astype(float), np.nan)
-    return None if np.isfinite(signal).all() else signal
+    try:
+        return np.ma.filled(values.astype(complex if values.dtype.kind == "c" else float), np.nan)
+    except (TypeError, ValueError):
+        return None
 
 
 def _checked_data(data: ArrayLike) -> Floats:

@@ -134,6 +134,8 @@ def recover(
 
     With `details`, the uncertainty is mapped, and the first so many pieces' results are kept.
     """
+    if scene.count == 0:
+        return _as_it_is(scene, solver, details)
     if reason := refusal(solver.method, scene):
         raise InputError(reason)
     if scene.truth is not None:
@@ -158,6 +160,14 @@ def recover(
         metrics |= scene.fit(found.pieces[scene.indices[0]])
     pieces = found.pieces if details else {}
     return Reconstruction(solver.method, found.canvas, metrics, found.std, pieces)
+
+
+def _as_it_is(scene: Scene, solver: Solver, details: int) -> Reconstruction:
+    """For a scene in which nothing is unknown."""
+    canvas = scene.blank()
+    effort = {"sample_rate": 1.0, "rounds": 0.0, "converged": 1.0, "seconds": 0.0}
+    std = np.zeros(canvas.shape) if details else None
+    return Reconstruction(solver.method, canvas, scene.finish(canvas) | effort, std)
 
 
 def solve_piece(scene: Scene, solver: Solver, index: int) -> Result:

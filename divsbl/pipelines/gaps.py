@@ -14,20 +14,23 @@ from divsbl.problems.problem import Problem
 
 
 class GapScene(Scene):
-    """`recorded` is NaN in the `gaps`. They are filled, and all other values stay as they are."""
+    """`recorded` is NaN in the `gaps`. They are filled, and all other values stay as they are.
+
+    A signal without gaps has no pieces to solve.
+    """
 
     kind, block_size, truth = "signal", 8, None
     fills_in = True
 
     def __init__(self, signal: Floats, layout: SignalLayout) -> None:
-        self.recorded = np.asarray(signal[layout.first :][: layout.count], dtype=float)
+        self.recorded = signal[layout.first :][: layout.count]
         self.gaps = ~np.isfinite(self.recorded)
         if self.gaps.all():
             raise InputError("This part of the signal has no values. Choose another part.")
         # A gap can be filled only in a basis that ties each sample to the others.
         self.basis = "dct" if layout.basis == "none" else layout.basis
         self.cutting = segments(len(self.recorded), self.basis)
-        self.n, self.count = self.cutting.n, self.cutting.count
+        self.n, self.count = self.cutting.n, self.cutting.count if self.gaps.any() else 0
         self.m = round(self.n * self.sample_rate)
         for index in self.indices:
             if not np.isfinite(self._segment(index)).any():
@@ -52,10 +55,10 @@ class GapScene(Scene):
     def _segment(self, index: int) -> Floats:
         return self.recorded[index * self.n :][: self.n]
 
-    def _level(self, index: int) -> float:
+    def _level(self, index: int) -> Floats:
         """The segment's mean. It is taken off first, since it would dwarf all the rest."""
         segment = self._segment(index)
-        return float(segment[np.isfinite(segment)].mean())
+        return np.asarray(segment[np.isfinite(segment)].mean())
 
     def problem(self, index: int) -> Problem:
         segment = self._segment(index)
@@ -64,7 +67,7 @@ class GapScene(Scene):
         return Problem(phi, segment[kept] - self._level(index))
 
     def blank(self) -> Floats:
-        return np.zeros(len(self.recorded))
+        return np.zeros_like(self.recorded)
 
     def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
         samples = self.cutting.to_samples(coefficients) + self._level(index)

@@ -114,6 +114,8 @@ class Recipe:
         if self.takes_all or made_here:
             names = [name for name in names if name not in EXCERPT_SETTINGS]
         settings = {name: self.values[name] for name in names}
+        if settings.get("fill_gaps") and np.isfinite(self.data()).all():
+            settings["fill_gaps"] = False  # a page offers the switch only for a file with gaps
         if made_here:
             settings["basis"] = "none"
         elif self.kind == "signal" and settings["basis"] is None:

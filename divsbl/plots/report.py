@@ -1,14 +1,18 @@
 """A study as one HTML file that needs no network."""
 
 import html
+from pathlib import Path
 
 import pandas as pd
 
-from divsbl.experiments.studies import find_study, method_label
+from divsbl.errors import InputError
+from divsbl.experiments.studies import STUDIES, Study, find_study, method_label
 from divsbl.experiments.summary import summary, warning_rates
+from divsbl.media.export import atomic_file
 from divsbl.plots.panels import Figure
 from divsbl.plots.studies import study_figures
 
+_NAMES_TRIED = 100
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 table { border-collapse: collapse; display: block; overflow: auto }
@@ -45,7 +49,7 @@ def readable_summary(table: pd.DataFrame) -> pd.DataFrame:
 def html_report(table: pd.DataFrame) -> bytes:
     study = find_study(table["study"].iloc[0])
     parts = [
-        f"<!doctype html><html lang='en'><meta charset='utf-8'><title>{study.title}</title>",
+        _first_line(study),
         f"<meta name='viewport' content='width=device-width'><style>{_STYLE}</style>",
         f"<h1>{study.title}</h1><p>{study.description}</p><p>{html.escape(describe(table))}</p>",
     ]
@@ -66,3 +70,39 @@ def html_report(table: pd.DataFrame) -> bytes:
         listed = failures[["trial", *study.labels, "method", "error"]]
         parts.append("<h2>Failed runs</h2>" + listed.to_html(index=False, border=0))
     return "\n".join([*parts, "</html>"]).encode()
+
+
+def write_report(table: pd.DataFrame, wanted: Path) -> Path:
+    """Write the report at `wanted`, and return where it went.
+
+    Only an earlier report is replaced. If another file has the name, or the earlier report is held
+    open, a number is added.
+    """
+    content, cause = html_report(table), "other files have its name"
+    numbered = (wanted.with_stem(f"{wanted.stem}-{k}") for k in range(2, _NAMES_TRIED))
+    for path in (wanted, *numbered):
+        if path.exists() and not _is_report(path):
+            continue
+        try:
+            with atomic_file(path) as file:
+                file.write(content)
+        except InputError as error:
+            cause = str(error.__cause__ or error)
+        else:
+            return path
+    raise InputError(
+        f"The study is complete, but its report {wanted} cannot be written: {cause}. "
+        "Move the CSV to another folder, and repeat the command with it."
+    )
+
+
+def _first_line(study: Study) -> str:
+    return f"<!doctype html><html lang='en'><meta charset='utf-8'><title>{study.title}</title>"
+
+
+def _is_report(path: Path) -> bool:
+    try:
+        with path.open(encoding="utf-8", errors="replace") as file:
+            return file.readline(1000).strip() in map(_first_line, STUDIES.values())
+    except OSError:
+        return False

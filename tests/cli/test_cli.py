@@ -16,28 +16,9 @@ from scipy.io import loadmat
 
 import divsbl
 from divsbl import memory
-from divsbl.cli import main
 from divsbl.media.export import atomic_file, to_bytes, write_sound
 from divsbl.problems.metrics import nmse
 from divsbl.solvers.scene_registry import WHOLE_METHODS
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    """Runs `divsbl` in a scratch folder; returns its exit status, output and errors."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["divsbl", *map(str, arguments)])
-        try:
-            main()
-            status = 0
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_stereo_stays_stereo(command):
@@ -331,7 +312,7 @@ def test_a_matrix_too_large_for_a_memory_cap_is_refused(tmp_path):
         tmp_path / "big.npz", phi=np.zeros((4000, 20_000), np.int8), y=np.ones(4000)
     )
     code = (
-        "import psutil, resource; from divsbl.cli import main;"
+        "import psutil, resource; from divsbl.cli import commands, main;"
         "cap = psutil.Process().memory_info().vms + 400_000_000;"
         "resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); main()"
     )

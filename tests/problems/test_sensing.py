@@ -218,3 +218,11 @@ def test_gaps_are_filled_and_the_rest_is_left_alone():
         divsbl.reconstruct(recorded)
     with pytest.raises(divsbl.InputError, match="no NMSE"):
         _ = run.nmse
+
+
+@pytest.mark.parametrize("method", ["divsbl", "least-norm", "joint"])
+@pytest.mark.parametrize("series", [np.arange(2500) ** 2, [1.5], np.exp(1j * np.arange(40))])
+def test_filling_a_series_without_gaps_returns_it(series, method):
+    run = divsbl.reconstruct(series, method, fill_gaps=True, details=True)
+    assert np.array_equal(run.estimate, series)
+    assert run.metrics["gaps"] == 0 and not run.std.any()
