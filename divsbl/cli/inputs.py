@@ -30,7 +30,7 @@ def read_data(
             return read_image(source)
         if form in SOUND_FORMATS:
             return read_audio(source)
-    if kind == "table":
+    if kind in ("table", "run"):
         return _read_signal(source, column, reading, allow_gaps)
     if misplaced := list(reading.changed()):
         raise InputError(f"{flag_name(misplaced[0])} applies to tables only. Leave it out.")

@@ -1,8 +1,10 @@
 """Arrays to files."""
 
 import csv
+import glob
 import io
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import psutil
 import soundfile
 from PIL import Image
 
@@ -39,7 +42,8 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is complete."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
-    partial = path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.partial")
+    _clear_abandoned(path)
+    partial = path.with_name(f".{path.name[:50]}.{os.getpid()}-{secrets.token_hex(4)}.partial")
     try:
         with partial.open("xb") as file:
             yield file
@@ -53,6 +57,18 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _clear_abandoned(path: Path) -> None:
+    """Remove the partial files that killed writers left in the folder of `path`."""
+    with suppress(OSError):
+        for partial in path.parent.glob(".*.partial"):
+            writer = re.search(r"\.(\d{1,9})-[0-9a-f]{8}\.partial$", partial.name)
+            # Earlier releases did not name the writer, so only those for `path` itself can go.
+            unsigned = f".{glob.escape(path.name[:50])}.{'[0-9a-f]' * 8}.partial"
+            if partial.match(unsigned) or (writer and not psutil.pid_exists(int(writer[1]))):
+                with suppress(OSError):
+                    partial.unlink()
 
 
 def check_sound(shape: tuple[int, ...], rate: int, form: str) -> None:

@@ -11,7 +11,7 @@ from PIL import Image, ImageOps
 
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
-from divsbl.media.identify import PNM_HEADER, file_format, kind_of, what_it_is
+from divsbl.media.identify import PNM_HEADER, file_format, kind_of, refuse_if_known, what_it_is
 from divsbl.media.pictures import depth
 from divsbl.media.pictures.colour import as_floats, in_srgb
 from divsbl.media.pictures.tiff import read_tiff, upright
@@ -75,6 +75,7 @@ def read_image(source: Source) -> tuple[Floats, list[str]]:
     notes: list[str] = []
     with opened(source) as file:
         form = file_format(file)
+        refuse_if_known(form)
         if kind_of(form) != "image":
             raise NoPictureError(
                 f"The content is not a picture in a known format.{what_it_is(form)} "

@@ -12,7 +12,7 @@ import soundfile
 
 from divsbl.arrays import Floats, real_array
 from divsbl.errors import InputError
-from divsbl.media.identify import file_format, kind_of, what_it_is
+from divsbl.media.identify import file_format, kind_of, refuse_if_known, what_it_is
 from divsbl.media.sound.headers import missing_share
 from divsbl.media.source import Source, opened
 from divsbl.memory import require_memory
@@ -113,6 +113,7 @@ def read_audio(source: Source) -> tuple[Audio, list[str]]:
     notes: list[str] = []
     with opened(source) as file:
         form = file_format(file)
+        refuse_if_known(form)
         # A stream of MP3 or AAC may start anywhere, so FFmpeg also gets what is unknown.
         if kind_of(form) not in ("audio", "unknown"):
             raise NoSoundError(f"The content is not audio.{what_it_is(form)} {_FORMATS}")

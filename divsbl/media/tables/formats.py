@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from divsbl.errors import InputError
-from divsbl.media.identify import file_format, kind_of, what_it_is
+from divsbl.media.identify import file_format, kind_of, refuse_if_known, what_it_is
 from divsbl.media.source import Source, opened, size_of
 from divsbl.media.tables.cells.encoding import decode_text
 from divsbl.media.tables.cells.grid import Grid
@@ -62,6 +62,7 @@ def damage_reported() -> Iterator[None]:
 
 def _read(file: IO[bytes], reading: Reading, may_unpack: bool) -> Table:
     form = file_format(file)
+    refuse_if_known(form)
     if form == "text":
         check_text_size(size_of(file))
         return _from_text(decode_text(file.read()) or "", reading)

@@ -103,7 +103,8 @@ def _photo_example(store: Store) -> None:
 
 def _take(name: str, content: bytes) -> None:
     """Pass a file on to the page that reads its kind."""
-    page = _PAGE_FOR.get(identify(content))
+    kind = identify(content)
+    page = "Signal" if kind == "run" else _PAGE_FOR.get(kind)
     if page is None:
         raise InputError(
             "This is not a picture, a sound or a table of numbers. "
@@ -111,7 +112,7 @@ def _take(name: str, content: bytes) -> None:
         )
     if page == "Signal":  # its uploader for one signal is not drawn beside those for Φ and y
         hand_over("signal", source=KINDS[0])
-    widget = "saved run" if name.lower().endswith(".divsbl") else "file"
+    widget = "saved run" if kind == "run" else "file"
     uploads.hand_file(f"{page.lower()}/{widget}", name, content)
     st.session_state[_NEXT_PAGE] = page
 
