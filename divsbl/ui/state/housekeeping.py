@@ -11,10 +11,10 @@ from contextlib import suppress
 from functools import cache
 
 import psutil
-from starlette.formparsers import MultiPartParser
 from streamlit import config, runtime
 
 from divsbl.execution.workers import core_count, crowded, start_pool
+from divsbl.ui import compat
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.visitor import LOCK, SESSIONS, Visitor, count_present, is_served
 from divsbl.ui.work import front_lane
@@ -29,9 +29,6 @@ _QUICK_SWITCH_SECONDS, _USUAL_SWITCH_SECONDS = 5e-4, 5e-3
 # Threads would get up to eight heaps a core, and each keeps some of the memory that was freed.
 _M_ARENA_MAX, _MOST_HEAPS = -8, 2
 
-# The web server would otherwise spool uploads over 1 MB to a temporary file. Zero means never.
-MultiPartParser.spool_max_size = 0
-
 
 def grace_seconds() -> float:
     """How long a closed tab's uploads and jobs are kept."""
@@ -42,6 +39,7 @@ def grace_seconds() -> float:
 def start() -> None:
     if not is_served():
         return
+    compat.guard_uploads()
     _send_without_delay()
     _call_glibc("mallopt", _M_ARENA_MAX, _MOST_HEAPS)
     threading.Thread(target=_keep_house, name="divsbl housekeeping", daemon=True).start()
