@@ -40,6 +40,9 @@ _CHART_CONFIG = {
     "displaylogo": False,
     "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
 }
+_CONTROLS = re.compile(
+    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u206f\ufff9-\ufffb]"
+)
 _CHARTS_DRAWN, _RETURNED_TO = "charts drawn", "returned to"
 _UPLOAD_AREA: ContextVar[DeltaGenerator] = ContextVar("upload area")
 
@@ -72,9 +75,14 @@ def upload_area() -> DeltaGenerator:
     return _UPLOAD_AREA.get()
 
 
+def printable(value: object) -> str:
+    """The text with a mark for each control character, as some reverse the words after them."""
+    return _CONTROLS.sub("\ufffd", str(value))
+
+
 def as_text(value: object) -> str:
     """Escape Markdown, so that a file or column name shows as it is."""
-    escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(value).split()))
+    escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", printable(" ".join(str(value).split())))
     # Links, icons and emoji are recognised after unescaping; a word joiner breaks them up.
     return re.sub(r"(\\[:@](?=\S)|www)", "\\1\u2060", escaped)
 
@@ -132,10 +140,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """A light table. Cells are HTML, so users' text must be escaped first."""
     head = "".join(f"<th>{cell}</th>" for cell in header)
     body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
-    st.html(
-        "<div "
-        f"class='scores'><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
-    )
+    content = printable(f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>")
+    st.html(f"<div class='scores'><table>{content}</table></div>")
 
 
 def duration(seconds: float) -> str:

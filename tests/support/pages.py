@@ -10,7 +10,8 @@ from tests.support.charts import figures
 
 def open_page(name, **parameters):
     app = AppTest.from_file(str(app_folder() / "app.py"), default_timeout=300)
-    app.switch_page(f"pages/{name}.py")
+    if name != "Home":
+        app.switch_page(f"pages/{name}.py")
     app.query_params.update({key: str(value) for key, value in parameters.items()})
     return ran(app)
 

@@ -22,10 +22,6 @@ SENSINGS = {
     "blur": ("Blur", "An average of neighbouring values."),
     "fourier": ("Fourier", "The strength of one random frequency, as in an MRI scanner."),
 }
-# These say which part of a source is shown, so they mean nothing for the next source.
-_PART_OF_SOURCE = (
-    "whole", "full", "piece", "basis", "window_x", "window_y", "stretch_at", *EXCERPT_SETTINGS,
-)  # fmt: skip
 
 
 def source_picker(bench: Workbench, names: Mapping[str, str]) -> str:
@@ -33,12 +29,17 @@ def source_picker(bench: Workbench, names: Mapping[str, str]) -> str:
     store, offered = bench.store, dict(names)
     if UPLOAD in bench.uploads:
         offered[UPLOAD] = "Your file"
+
+    def start_afresh() -> None:
+        store.reset(*EXCERPT_SETTINGS)
+        bench.change_source(store["source"])
+
     picked = store.choose(
         "source",
         list(offered),
         st.pills,
         offered.__getitem__,
-        then=lambda: store.reset(*_PART_OF_SOURCE),
+        then=start_afresh,
         required=True,
     )
     return str(picked)
@@ -120,6 +121,9 @@ def _seed_and_options(bench: Workbench) -> None:
 
 def further_controls(bench: Workbench) -> None:
     folded("Seed, noise and options", lambda: _seed_and_options(bench))
+    switched_on = [bench.store.specs[name].label for name in DATA_OPTIONS if bench.store[name]]
+    if switched_on and bench.store["source"] != MEASUREMENTS:
+        st.caption(as_text(f"Switched on: {'; '.join(switched_on)}."))
     if tuned := _tuned_options(bench):
         st.caption(as_text(f"Set on the Tune page: {'; '.join(tuned)}."))
     with st.expander("Saved run"):

@@ -14,7 +14,7 @@ from divsbl.problems.transforms import BASES
 from divsbl.ui import shell
 from divsbl.ui.controls import sidebar as controls
 from divsbl.ui.controls.table_upload import table_upload
-from divsbl.ui.state.store import Store
+from divsbl.ui.state.store import Store, notify
 from divsbl.ui.state.workbench import Workbench
 
 SOURCES = {
@@ -84,8 +84,8 @@ def _use(bench: Workbench, upload: Upload) -> None:
     if len(upload.data.signals) < 2:
         upload.data.signal(allow_gaps=True)
     bench.uploads[UPLOAD] = upload
-    bench.store.reset("whole", "full", "piece", "column", "first", "basis", "fill_gaps")
-    bench.store.update({"source": UPLOAD})
+    bench.store.reset("column")
+    bench.change_source(UPLOAD)
 
 
 def _column_controls(bench: Workbench) -> None:
@@ -96,7 +96,9 @@ def _column_controls(bench: Workbench) -> None:
         binding = store.bind(
             "column", lambda name: name or names[0], then=lambda: store.reset("first")
         )
-        st.selectbox(options=names, **store.described("column"), **binding)
+        st.selectbox(
+            options=names, format_func=shell.printable, **store.described("column"), **binding
+        )
     if has_gaps(bench):
         store.control("fill_gaps")
 
@@ -184,10 +186,19 @@ def _forget(bench: Workbench, slot: str) -> None:
     bench.uploads.pop(slot, None)
 
 
+def _prefer_own_arrays(bench: Workbench, upload: Upload) -> None:
+    """Earlier files give way to the y and the x that come with a new Φ."""
+    for slot, names in {"y": ("y",), "truth": ("x", "truth")}.items():
+        if slot in bench.uploads and (own := upload.data.variable(*names)):
+            earlier = bench.uploads.pop(slot).name
+            notify(f"{upload.name} has its own {own}, so {earlier} is no longer used.")
+
+
 def _keep(bench: Workbench, slot: str, upload: Upload) -> None:
     """A file that is of no use in its slot is refused, and replaces nothing."""
     if slot == "phi":
         upload.data.matrix()
+        _prefer_own_arrays(bench, upload)
     elif slot != "groups":
         upload.data.signal(upload.data.variable(slot, "x"))
     bench.uploads[slot] = upload

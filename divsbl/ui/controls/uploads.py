@@ -7,12 +7,14 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from divsbl.errors import InputError
+from divsbl.media.identify import identify
 from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.saved import load_run
 from divsbl.pipelines.upload import Upload
+from divsbl.ui import compat
 from divsbl.ui.shell import PAGES, as_text
 from divsbl.ui.state.store import notify
-from divsbl.ui.state.visitor import is_overrun, is_served, kept
+from divsbl.ui.state.visitor import current, is_overrun, is_served, kept
 from divsbl.ui.state.workbench import Workbench
 
 _SMALL_WINDOW, _SMALL_VALUES = 48, 6000
@@ -30,7 +32,7 @@ def receive(
     The widget empties once its file is taken, so it cannot disagree with what is loaded. A refused
     file stays in it, above the reason.
     """
-    file = widget(label, key=widget_key(key), **look)
+    file = _uploader(widget, label, key, **look)
     if handed := kept("handed files", dict[str, Any]).pop(key, None):
         _take_handed(take, *handed)
     if file is None:
@@ -39,14 +41,66 @@ def receive(
     if refused != file.file_id:
         try:
             with st.spinner("Reading…"):
-                take(file.name, file.getvalue())
+                page = _take_or_open(take, file.name, file.getvalue())
                 empty_widget(key, [file])
         except InputError as error:
             reason = f"{file.name}: {error}"
             st.session_state[f"{key}/refused"] = file.file_id, reason
         else:
-            st.rerun()
+            _show(page)
     st.error(as_text(reason))
+
+
+def _take_or_open(take: Callable[[str, bytes], None], name: str, content: bytes) -> str | None:
+    """A saved run is opened, whichever widget it came to. Return its page."""
+    if identify(content) == "run":
+        return _open_run(content)
+    take(name, content)
+    return None
+
+
+def _open_run(content: bytes) -> str:
+    saved = load_run(content)
+    Workbench(saved.recipe.kind).restore(saved.recipe, saved.runs, saved.settings)
+    return saved.recipe.kind.title()
+
+
+def _show(page: str | None) -> None:
+    if page is not None and page != current().page:
+        st.switch_page(PAGES[page][0])
+    st.rerun()
+
+
+def receive_many(label: str, key: str, take: Callable[[str, bytes], None], **look: Any) -> None:
+    """As `receive`, for several files at once. The reasons for refusals show once."""
+    files = _uploader(st.file_uploader, label, key, accept_multiple_files=True, **look)
+    if files:
+        page, refused = None, []
+        for file in files:
+            try:
+                page = _take_or_open(take, file.name, file.getvalue()) or page
+            except InputError as error:
+                refused.append(f"{file.name}: {str(error).removeprefix(f'{file.name}: ')}")
+        st.session_state[f"{key}/refused"] = refused
+        empty_widget(key, files)
+        _show(page)
+    with st.container():
+        for reason in st.session_state.pop(f"{key}/refused", []):
+            st.error(as_text(reason))
+
+
+def _uploader(widget: Callable[..., Any], label: str, key: str, **look: Any) -> Any:
+    if widget is st.file_uploader:
+        look["max_upload_size"] = _most_megabytes()
+    return widget(label, key=widget_key(key), **look)
+
+
+def _most_megabytes() -> int:
+    """The browser refuses a larger file and says why. A change would empty the widgets."""
+    if "most megabytes" not in st.session_state:
+        fitting = max(compat.largest_upload() // 2**20, 1)
+        st.session_state["most megabytes"] = min(st.get_option("server.maxUploadSize"), fitting)
+    return int(st.session_state["most megabytes"])
 
 
 def hand_file(key: str, name: str, content: bytes) -> None:
@@ -88,8 +142,8 @@ def use_as_source(
         upload = Upload.read(bench.kind, name, content)
         settings = start(upload)
         bench.uploads[UPLOAD] = upload
-        bench.store.reset("whole", "full", "piece", "window_x", "window_y", "stretch_at")
-        bench.store.update({"source": UPLOAD, **settings})
+        bench.change_source(UPLOAD)
+        bench.store.update(settings)
         if is_overrun():
             _start_small(bench, upload)
 
@@ -113,19 +167,13 @@ def _start_small(bench: Workbench, upload: Upload) -> None:
 
 
 def open_saved_run(bench: Workbench) -> None:
-    """A run of another kind opens on its own page."""
-
-    def take(_: str, content: bytes) -> None:
-        saved = load_run(content)
-        kind = saved.recipe.kind
-        Workbench(kind).restore(saved.recipe, saved.runs, saved.settings)
-        if kind != bench.kind:
-            st.switch_page(PAGES[kind.title()][0])
+    def refuse(_: str, content: bytes) -> None:
+        _open_run(content)  # which says what is wrong with a file that is not known as one
 
     receive(
         st.file_uploader,
         "Open a saved run",
         f"{bench.kind}/saved run",
-        take,
+        refuse,
         help="A file from 'Save this run' under Export.",
     )

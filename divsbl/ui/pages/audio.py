@@ -108,7 +108,7 @@ def _sidebar(bench: Workbench) -> None:
     def first_view(upload: Upload) -> dict[str, Any]:
         seconds = store.specs["duration"].default
         start = loudest_start(upload.data, seconds)
-        return {"start": start, "duration": seconds, "stretch_at": None, "full": False}
+        return {"start": start, "duration": seconds}
 
     controls.source_picker(bench, _SOURCES)
     take = use_as_source(bench, first_view)

@@ -8,7 +8,6 @@ from typing import Any
 
 import streamlit as st
 
-from divsbl.errors import InputError
 from divsbl.experiments.executor import execute
 from divsbl.experiments.material import Material, bundled, read_material
 from divsbl.experiments.plan import Plan, Row, StudySettings
@@ -19,7 +18,7 @@ from divsbl.settings import Spec, specs
 from divsbl.solvers.registry import ORACLE
 from divsbl.ui import shell
 from divsbl.ui.controls.sidebar import method_picker
-from divsbl.ui.controls.uploads import empty_widget, receive, widget_key
+from divsbl.ui.controls.uploads import receive, receive_many
 from divsbl.ui.state.store import Store, adopt, link_parameters, publish, show_notices
 from divsbl.ui.state.visitor import kept
 from divsbl.ui.views.study_report import command_for, show_report
@@ -133,27 +132,13 @@ def _material(data: str) -> Material:
         return bundled(data)
     own, key = _own_material(data), f"experiments/{data} files"
 
-    def add_files() -> None:
-        files, refused = st.session_state[widget_key(key)], []
-        for file in files:
-            try:
-                own[file.name] = read_material(data, file.name, file.getvalue())
-            except InputError as error:
-                refused.append(str(error))
-        st.session_state[f"{key}/refused"] = refused
-        empty_widget(key, files)
+    def take(name: str, content: bytes) -> None:
+        own[name] = read_material(data, name, content)
 
     noun = "sounds" if data == "audio" else "pictures"
-    st.file_uploader(
-        f"Use your own {noun}",
-        accept_multiple_files=True,
-        key=widget_key(key),
-        on_change=add_files,
-        help=f"Otherwise the study runs on bundled {noun}.",
-    )
+    help = f"Otherwise the study runs on bundled {noun}."
+    receive_many(f"Use your own {noun}", key, take, help=help)
     with st.container():
-        for message in st.session_state.pop(f"{key}/refused", []):
-            st.error(shell.as_text(message))
         if own:
             st.caption(f"Using {shell.as_text(', '.join(own))}.")
             st.button(

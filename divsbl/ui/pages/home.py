@@ -7,8 +7,9 @@ from functools import partial
 import streamlit as st
 
 from divsbl.errors import InputError
-from divsbl.media.identify import identify
+from divsbl.media.identify import file_format, identify, refuse_if_known
 from divsbl.media.samples import sample_array
+from divsbl.media.source import opened
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Reconstruction, Solver, recover
 from divsbl.pipelines.image import ImageLayout, ImageScene
@@ -103,17 +104,17 @@ def _photo_example(store: Store) -> None:
 
 def _take(name: str, content: bytes) -> None:
     """Pass a file on to the page that reads its kind."""
-    kind = identify(content)
-    page = "Signal" if kind == "run" else _PAGE_FOR.get(kind)
+    page = _PAGE_FOR.get(identify(content))
     if page is None:
+        with opened(content) as file:
+            refuse_if_known(file_format(file))
         raise InputError(
             "This is not a picture, a sound or a table of numbers. "
             "Try a JPEG, HEIC, M4A, WAV or CSV file."
         )
     if page == "Signal":  # its uploader for one signal is not drawn beside those for Φ and y
         hand_over("signal", source=KINDS[0])
-    widget = "saved run" if kind == "run" else "file"
-    uploads.hand_file(f"{page.lower()}/{widget}", name, content)
+    uploads.hand_file(f"{page.lower()}/file", name, content)
     st.session_state[_NEXT_PAGE] = page
 
 

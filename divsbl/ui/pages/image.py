@@ -157,7 +157,7 @@ def _summary(bench: Workbench, scene: ImageScene) -> str:
 def _sidebar(bench: Workbench) -> None:
     store = bench.store
     controls.source_picker(bench, _SOURCES)
-    take = use_as_source(bench, lambda _: {"zoom": 1.0, "full": False})
+    take = use_as_source(bench, lambda _: {})
     with shell.upload_area():
         receive(
             st.file_uploader,

@@ -12,6 +12,7 @@ from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.pipelines.timing import Duration
 from divsbl.pipelines.upload import Upload
 from divsbl.problems.sensing import Sensing
+from divsbl.solvers.options import DATA_OPTIONS
 from divsbl.solvers.result import Result
 from divsbl.ui.state import visitor
 from divsbl.ui.state.cache import SHARED, owner
@@ -22,6 +23,11 @@ from divsbl.ui.work.jobs import Place
 
 # The excerpt on screen, and the whole file that is offered beside it.
 _KEPT_SCENES = 2
+# These pick a part of one source, or mend a flaw of it, so they mean nothing for the next.
+_OF_ONE_SOURCE = (
+    "whole", "full", "piece", "basis", "window_x", "window_y", "stretch_at", "first", "start",
+    "zoom", "across", "down", "fill_gaps", *DATA_OPTIONS,
+)  # fmt: skip
 _NO_FILE_FOR_A_STRANGER = (
     "This link used an uploaded file, which stays with its owner. If you are the owner, it is in "
     "another browser or your cookies are off: upload it again. Showing a sample."
@@ -126,6 +132,10 @@ class Workbench:
         return SHARED.remember(
             self.key(solver, index), lambda: solve_piece(self.scene, solver, index)
         )
+
+    def change_source(self, source: str) -> None:
+        self.store.reset(*_OF_ONE_SOURCE)
+        self.store.update({"source": source})
 
     def check_link(self) -> None:
         """A link carries settings, never files."""

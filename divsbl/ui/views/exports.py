@@ -20,7 +20,9 @@ _download = partial(st.download_button, on_click="ignore")
 
 
 def source_name(recipe: Recipe) -> str:
-    return next((upload.name for upload in recipe.uploads.values()), recipe.source)
+    """The names of all the files in use, or else that of the sample."""
+    names = dict.fromkeys(upload.name for upload in recipe.uploads.values())
+    return ", ".join(names) or recipe.source
 
 
 def export_panel(bench: Workbench, runs: Runs) -> None:

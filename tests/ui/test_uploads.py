@@ -1,0 +1,87 @@
+"""What a new file changes on a page, and what it must leave alone."""
+
+import re
+
+import numpy as np
+import pytest
+from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
+from starlette.formparsers import MultiPartParser
+from starlette.requests import ClientDisconnect
+
+import divsbl
+from divsbl.media.export import to_bytes
+from divsbl.ui import compat, shell
+from tests.support.pages import captions, html_of, labelled, open_page, ran, upload
+
+WAVE = "\n".join(map(str, np.sin(np.arange(64) / 3))).encode()
+REMEDIES = {"intercept": "true", "robust": "true", "standardize": "true"}
+
+
+def test_a_files_own_arrays_win_and_every_file_in_use_is_named(problem):
+    old, new = problem(seed=1), problem(seed=2)
+    app = open_page("Signal", methods="sbl")
+    ran(labelled(app.pills, "Source").set_value("measurements"))
+    for label, name in (("Matrix", "phi"), ("Measurements", "y"), ("True x", "x")):
+        upload(app, label, f"{name}.npy", to_bytes(np.save, getattr(old, name)))
+    assert "phi.npy, y.npy, x.npy: N = 162" in captions(app)
+    upload(app, "Matrix", "all.npz", to_bytes(np.savez, phi=new.phi, y=new.y, x=new.x))
+    error = np.sum((divsbl.solve(new.phi, new.y, "sbl").mean - new.x) ** 2) / np.sum(new.x**2)
+    assert f"{error:.3g}" in html_of(app, "<th>Method")
+    assert "all.npz: N = 162" in captions(app) and "y.npy" not in captions(app)
+    assert "no longer used" in app.warning[0].value
+
+
+@pytest.mark.parametrize("by_upload", [False, True])
+def test_remedies_are_named_while_on_and_end_with_their_source(by_upload):
+    app = open_page("Signal", methods="least-norm", **REMEDIES)
+    assert re.search("Switched on: .*Set outliers aside", captions(app))
+    if by_upload:
+        upload(app, "Use your own", "a.csv", WAVE)
+    else:
+        ran(labelled(app.pills, "Source").set_value("ecg"))
+    assert not REMEDIES.keys() & app.query_params.keys() and "Switched on" not in captions(app)
+
+
+def test_control_characters_in_a_name_do_not_reach_the_page():
+    app = open_page("Signal", methods="least-norm")
+    upload(app, "Use your own", "a\u202egnp\x1b\u2067.csv", b"v\xe2\x80\xaew\n" + WAVE)
+    assert "a�gnp��.csv: all 64 values" in captions(app)
+    assert "\u202e" not in "".join(part.proto.body for part in app.get("html"))
+    assert shell.printable("שלום می\u200cخواهم") == "שלום می\u200cخواهم"
+
+
+@pytest.mark.parametrize(
+    ("page", "link", "label"),
+    [
+        ("Home", {}, "**Try your own"),
+        ("Image", {"size": 8, "methods": "least-norm"}, "Use your own"),
+        ("Audio", {"duration": 0.05, "methods": "least-norm"}, "Use your own"),
+        ("Signal", {"methods": "least-norm"}, "Use your own"),
+        ("Experiments", {"trials": 1, "methods": "least-norm"}, "Open a results"),
+    ],
+)
+def test_a_saved_run_opens_from_any_uploader_under_any_name(uploads, page, link, label):
+    content = (uploads.parent / "run-v1.divsbl").read_bytes()
+    app = upload(open_page(page, **link), label, "run.zip", content[: len(content) // 2])
+    assert "saved run" in app.error[0].value
+    assert not any(fold.error for fold in app.expander)
+    upload(app, label, "run.zip", content)
+    assert not app.error and "Horseshoe" in html_of(app, "<th>Method")
+
+
+@pytest.mark.parametrize(("size", "status", "reads"), [(1000, 400, 1), (10**15, 413, 0)])
+def test_a_dropped_upload_ends_quietly_and_a_huge_one_is_never_read(size, status, reads):
+    read = []
+
+    async def stream():
+        read.append(True)
+        yield b"--edge\r\n"
+        raise ClientDisconnect
+
+    compat.guard_uploads()
+    kind = "multipart/form-data; boundary=edge"
+    parser = MultiPartParser(Headers({"content-type": kind, "content-length": str(size)}), stream())
+    with pytest.raises(HTTPException) as raised:
+        parser.parse().send(None)
+    assert (raised.value.status_code, len(read)) == (status, reads)
