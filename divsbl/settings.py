@@ -41,7 +41,7 @@ class Spec:
     high: float = math.inf
     span: tuple[float, float] | None = None
     log: bool = False
-    choices: tuple[Any, ...] = ()
+    choices: Collection[Any] = ()
     candidates: tuple[Any, ...] = ()
     remedy: str = ""
     name: str = ""

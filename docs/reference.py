@@ -6,11 +6,11 @@ from pathlib import Path
 
 import divsbl
 from divsbl.pipelines.api import LAYOUTS, WINDOWS
-from divsbl.pipelines.methods import ALL_METHODS, is_whole
 from divsbl.problems.sensing import Sensing
 from divsbl.problems.synthetic import SignalShape
 from divsbl.settings import specs
 from divsbl.solvers.options import Options
+from divsbl.solvers.registry import find, offered
 
 PAGE = Path(__file__).with_suffix(".md")
 _UNBOUNDED = 10**6
@@ -49,7 +49,7 @@ def exported():
 
 def method_section(name, method):
     own = {key: spec for key, spec in specs(method.options).items() if key not in specs(Options)}
-    where = " For `reconstruct` only." if is_whole(name) else ""
+    where = " For `reconstruct` only." if find(name).takes_scene else ""
     options = table(own) if own else "It has no options of its own."
     return f"### `{name}`\n\n**{method.label}.** {method.description}{where}\n\n{options}"
 
@@ -65,7 +65,7 @@ def page():
         "## Options of every method of `solve`",
         table(specs(Options)),
         "## Options of each method",
-        *(method_section(name, method) for name, method in ALL_METHODS.items()),
+        *(method_section(name, method) for name, method in offered().items()),
         "## Settings of `reconstruct`",
         "Each is also a flag of `divsbl reconstruct`, and a URL parameter of the pages.",
         "### For all data",

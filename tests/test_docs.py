@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import pytest
 from divsbl.cli.commands import divsbl
 from divsbl.experiments.studies import STUDIES
 from divsbl.settings import specs
-from divsbl.solvers.registry import REGISTRY
+from divsbl.solvers.registry import METHODS, REGISTRY
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -49,10 +50,8 @@ def example_files(tmp_path, monkeypatch, uploads, problem):
 
 @pytest.mark.parametrize("name", [name for name, page in PAGES.items() if blocks(page, "python")])
 def test_python_examples_print_a_result(name, capsys):
-    try:
+    with mock.patch.dict(REGISTRY):
         exec("\n".join(blocks(PAGES[name], "python")), {"__name__": __name__})
-    finally:
-        REGISTRY.pop("ridge", None)
     assert capsys.readouterr().out
 
 
@@ -82,5 +81,6 @@ def test_links_lead_somewhere():
 
 def test_every_method_and_option_is_documented():
     text = PAGES["methods.md"].read_text(encoding="utf-8")
-    for name, method in REGISTRY.items():
+    for name in METHODS:
+        method = REGISTRY[name]
         assert all(f"`{word}`" in text for word in (name, *specs(method.options))), name

@@ -7,9 +7,9 @@ import click
 
 from divsbl.cli.common import flag_name, given, output_option, setting_flags
 from divsbl.errors import InputError
-from divsbl.pipelines.methods import ALL_METHODS, find_method, is_whole, label
 from divsbl.settings import Spec, specs, unknown_name
 from divsbl.solvers.options import DATA_OPTIONS, Options
+from divsbl.solvers.registry import find, label, offered
 
 
 @click.command()
@@ -17,9 +17,9 @@ from divsbl.solvers.options import DATA_OPTIONS, Options
 def methods(name: str | None) -> None:
     """List the methods, or one method's options."""
     if name is None:
-        rows = [(method, _description(method)) for method in ALL_METHODS]
+        rows = [(method, _description(method)) for method in offered()]
     else:
-        rows = [_option_row(spec) for spec in specs(find_method(name).options).values()]
+        rows = [_option_row(spec) for spec in specs(find(name).options).values()]
     if not rows:
         click.echo(f"{name} has no options.")
         return
@@ -29,8 +29,8 @@ def methods(name: str | None) -> None:
 
 
 def _description(method: str) -> str:
-    where = " For 'reconstruct' only." if is_whole(method) else ""
-    return find_method(method).description + where
+    where = " For 'reconstruct' only." if find(method).takes_scene else ""
+    return find(method).description + where
 
 
 def _option_row(spec: Spec) -> tuple[str, str]:
@@ -66,7 +66,7 @@ def method_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def method_options(method: str, flags: dict[str, Any]) -> dict[str, Any]:
     """Take the method's flags out of `flags`, parsed."""
-    own = specs(find_method(method).options)
+    own = specs(find(method).options)
     texts = given({name: flags.pop(name) for name in ("block_size", "max_iter")})
     if "max_iter" in texts and "max_iter" not in own:
         raise InputError(f"{label(method)} has no rounds. Leave out {flag_name('max_iter')}.")

@@ -18,13 +18,13 @@ from divsbl.media.tables.measurements import pick_measurements
 from divsbl.media.tables.reading import Reading
 from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene, make_window
 from divsbl.pipelines.engine import Solver, cropped
-from divsbl.pipelines.methods import find_method, is_whole, label
 from divsbl.pipelines.outputs import FORMATS, check_format
 from divsbl.pipelines.signal import MeasuredScene
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import Spec, specs
 from divsbl.solvers.diagnosis.diagnose import doubts
 from divsbl.solvers.options import Options
+from divsbl.solvers.registry import find, label
 
 
 def _own_specs(kind: str) -> dict[str, Spec]:
@@ -82,7 +82,7 @@ def reconstruct(
         note(text)
     is_one_problem = scene.kind == "signal" and scene.count == 1
     with_details = details or fill_gaps or is_one_problem
-    solved = scene if is_whole(method) else window
+    solved = scene if find(method).takes_scene else window
     run = cropped(run_with_progress(solved, solver, workers, int(with_details)), window)
     write_or_rescue(output, form, window, run)
     report(run, run.pieces.get(0) if is_one_problem else None, output, as_json)
@@ -120,8 +120,8 @@ def solve(
     Y may be left out if PHI has a variable or a column called y. Both may be complex, and Y may
     have a column for each of several measurement vectors.
     """
-    entry = find_method(method)
-    if is_whole(method):
+    entry = find(method)
+    if find(method).takes_scene:
         raise InputError(
             f"{label(method)} needs a whole sound, picture or signal. "
             "Use it with 'divsbl reconstruct', or choose another method."

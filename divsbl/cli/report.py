@@ -12,8 +12,8 @@ import numpy as np
 from divsbl.cli.common import flag_name
 from divsbl.cli.console import note
 from divsbl.pipelines.engine import Reconstruction
-from divsbl.pipelines.methods import label
 from divsbl.solvers.diagnosis.diagnose import Doubt
+from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
 
 _MOST_ROWS_SHOWN = 30

@@ -5,18 +5,19 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 from divsbl.cli.common import progress_bar
 from divsbl.cli.console import note
 from divsbl.errors import InputError
 from divsbl.execution.workers import core_count
 from divsbl.media.export import WriteError, atomic_file
-from divsbl.pipelines.engine import Reconstruction, Solver, recover
-from divsbl.pipelines.methods import find_method, refusal
+from divsbl.pipelines.engine import Reconstruction, Solver, recover, refusal
 from divsbl.pipelines.outputs import write_reconstruction
 from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.pipelines.timing import Duration
-from divsbl.solvers.scene_registry import WHOLE_METHODS
+from divsbl.solvers.method import SceneMethod
+from divsbl.solvers.registry import find
 
 FAST_METHOD = "joint"
 _LONG_SECONDS = 60
@@ -27,7 +28,7 @@ _TRIAL_SECONDS = 2
 def run_with_progress(
     scene: Scene, solver: Solver, workers: int | None, details: int
 ) -> Reconstruction:
-    entry = find_method(solver.method)
+    entry = find(solver.method)
     if entry.slow:
         note(f"{entry.label} is a sampler, and far slower than the others.")
     advice = _Advice(scene, solver, workers or core_count())
@@ -63,10 +64,12 @@ class _Advice:
             self._say(total, self._scene)
 
     def _say(self, total: float, scene: SimulatedScene) -> None:
-        on_one_core = WHOLE_METHODS[FAST_METHOD].seconds(scene.cutting, scene.sensing.sensing)
+        on_one_core = cast(SceneMethod, find(FAST_METHOD)).seconds(
+            scene.cutting, scene.sensing.sensing
+        )
         if (fast := on_one_core / self._workers) < total:
             note(
-                f"{find_method(self._solver.method).label} will take {Duration(total)}. "
+                f"{find(self._solver.method).label} will take {Duration(total)}. "
                 f"With --method {FAST_METHOD} it would take {Duration(fast)}."
             )
 

@@ -24,6 +24,7 @@ from loky.backend.reduction import dumps
 from divsbl.errors import InputError
 from divsbl.heartbeat import Cancelled, heartbeat
 from divsbl.solvers.api import solve
+from divsbl.solvers.method import Method
 
 POLL_SECONDS = 0.05
 SPARE_TIME_ONLY = 19  # the greatest niceness
@@ -57,7 +58,7 @@ def unpack(answer: bytes) -> Any:
 
 
 @cache
-def load_kernels(method: str) -> None:
+def load_kernels(method: str | Method) -> None:
     """Solve a tiny problem, so that compiling or loading does not count as a real one's time."""
     phi = np.random.default_rng(0).standard_normal((12, 24))
     solve(phi, phi[:, :3].sum(axis=1), method, max_iter=_WARM_UP_ROUNDS)

@@ -13,9 +13,9 @@ from divsbl.experiments.studies import Condition, Study, find_study
 from divsbl.experiments.trials import Row as Row
 from divsbl.experiments.trials import Task as Task
 from divsbl.experiments.trials import scores
-from divsbl.pipelines.methods import ALL_METHODS, label
 from divsbl.pipelines.scene import digest
 from divsbl.settings import CommaSeparated, Settings, setting
+from divsbl.solvers.registry import OFFERED_NAMES, ORACLE, find, label
 
 FORMAT_VERSION = 1
 
@@ -34,7 +34,7 @@ class StudySettings(Settings):
         "Methods",
         "The methods to compare, instead of the study's own.",
         kind=CommaSeparated,
-        choices=tuple(ALL_METHODS),
+        choices=OFFERED_NAMES,
     )
     known_noise: bool = setting(
         False, "Tell all methods the true noise", "Otherwise each estimates it."
@@ -92,8 +92,8 @@ class Plan:
         parts: list[object] = [package_version(), self.settings.known_noise, self.settings.protocol]
         for condition, method in self._cells:
             parts += [condition, method]
-            if method in ALL_METHODS:
-                parts.append(ALL_METHODS[method].options())  # the defaults
+            if method != ORACLE:
+                parts.append(find(method).options())  # the defaults
         for name, values in self.material.items():
             parts += [name, np.round(values, _DIGEST_DECIMALS) + 0.0]  # adding turns −0 into 0
         return digest(*parts)
@@ -148,7 +148,8 @@ class Plan:
                     data = self.material.get(condition.labels.get("picture", ""))
                 else:
                     data = frames[seed % len(frames)]
-                yield Task(row | self.head, settings, options, data, self.study.curves)
+                entry = None if method == ORACLE else find(method)
+                yield Task(row | self.head, entry, settings, options, data, self.study.curves)
 
 
 def package_version() -> str:

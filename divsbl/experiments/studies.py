@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from divsbl.experiments.families import FAMILIES
-from divsbl.experiments.peers import PEERS
-from divsbl.pipelines.methods import ALL_METHODS, label
 from divsbl.settings import unknown_name
-from divsbl.solvers.registry import ORACLE, PAPER_METHODS, REGISTRY
-from divsbl.solvers.scene_registry import WHOLE_METHODS
+from divsbl.solvers.registry import METHODS, ORACLE, PAPER_METHODS, offered
 
+# What a researcher would try first. The robustness study grades the other methods against them.
+PEERS = ("ridge", "lasso")
 _COMPARED = ("divsbl", "divsbl-ep", *PAPER_METHODS[1:], "least-norm")
 # One hundred rounds of the algorithm itself, from the start that it is given.
 _PLAIN_RUN: dict[str, Any] = {"max_iter": 100, "tol": 0.0, "adapt_start": False}
@@ -63,7 +62,7 @@ class Study:
     @property
     def choices(self) -> tuple[str, ...]:
         """The methods that can run in it. Only pictures have pieces to recover together."""
-        return tuple(ALL_METHODS if self.data == "image" else REGISTRY)
+        return tuple(offered() if self.data == "image" else METHODS)
 
 
 def _generated(kind: str) -> dict[str, Any]:
@@ -151,7 +150,7 @@ STUDIES = {
         "Grey, 128 × 128, at M/N = 0.5 and 25 dB, with L = 8.",
         "image",
         (Condition({}, {"sample_rate": 0.5, "snr": 25, "block_size": 8}),),
-        (*_COMPARED, *WHOLE_METHODS),
+        (*_COMPARED, "joint", "linear", "tv"),
         quick_trials=2,
     ),
     "ablation": Study(
@@ -195,7 +194,7 @@ STUDIES = {
         tuple(_families()),
         ("divsbl", "divsbl-ep", "bsbl"),
         quick_trials=1,
-        peers=tuple(PEERS),
+        peers=PEERS,
     ),
 }
 
@@ -204,8 +203,3 @@ def find_study(name: str) -> Study:
     if name not in STUDIES:
         raise unknown_name("study", name, STUDIES)
     return STUDIES[name]
-
-
-def method_label(name: str) -> str:
-    """The name on show of anything in a study's `method` column."""
-    return PEERS.get(name) or label(name)

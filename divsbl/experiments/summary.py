@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from divsbl.experiments.peers import PEERS
-from divsbl.experiments.studies import find_study
+from divsbl.experiments.studies import PEERS, find_study
 
 # A run is accurate if its NMSE is below SMALL_ERROR, and good if it is accurate or no worse than
 # the better peer. It is bad if its NMSE is above SMALL_ERROR and FAR_WORSE times that peer's.

@@ -11,13 +11,13 @@ from divsbl.arrays import Floats
 from divsbl.experiments import tuning
 from divsbl.experiments.tuning import Outcome, SceneTrial, Trial
 from divsbl.pipelines.engine import Solver
-from divsbl.pipelines.methods import find_method, is_whole
 from divsbl.pipelines.recipe import Recipe
 from divsbl.pipelines.scene import Scene, SimulatedScene, digest
 from divsbl.pipelines.signal_sources import ARRIVAL
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import Spec, specs
 from divsbl.solvers.options import Options
+from divsbl.solvers.registry import find
 
 # Settings of the measurement, and not of a method, with the values that are swept.
 CONDITIONS = {
@@ -37,7 +37,7 @@ def conditions_of(recipe: Recipe, scene: Scene) -> list[str]:
 
 def sweepable(recipe: Recipe, scene: Scene, method: str) -> dict[str, Spec]:
     """The method's options and the conditions, by the names that a sweep takes."""
-    entry = find_method(method)
+    entry = find(method)
     left_out = {"noise_std", "seed"} if entry.uses_blocks else {"noise_std", "seed", "block_size"}
     options = {name: spec for name, spec in specs(entry.options).items() if name not in left_out}
     own = {
@@ -148,7 +148,7 @@ class Sweep:
     def _trials(self, seed: int, conditions: Mapping[str, Any]) -> Sequence[Trial | SceneTrial]:
         scene = posed(self.recipe, self.scene, {"seed": seed, **conditions})
         window = self.recipe.window(scene)
-        if is_whole(self.method):
+        if find(self.method).takes_scene:
             return [SceneTrial(scene, window)]
         problems = tuning.sample_problems(window, seed)
         if self.has_truth:

@@ -10,14 +10,14 @@ import numpy as np
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
 from divsbl.experiments.families import FAMILIES
-from divsbl.experiments.peers import PEERS, peer_estimate
+from divsbl.experiments.studies import PEERS
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, oracle, recover
 from divsbl.problems import metrics
 from divsbl.problems.problem import Problem
 from divsbl.problems.synthetic import SignalShape, generate_signal
 from divsbl.solvers.diagnosis.diagnose import doubts
-from divsbl.solvers.registry import ORACLE
+from divsbl.solvers.method import Method
 from divsbl.solvers.result import Result
 
 INTERVAL_LEVEL = 0.95
@@ -30,10 +30,11 @@ class Task:
     """One method on one trial. It carries all it needs, so any machine can run it.
 
     `row` is the part of its row that is known beforehand. `settings` pose the problem, on `data`
-    if there is any, and `options` go to the method.
+    if there is any, and `options` go to the `method`, which is None for the oracle.
     """
 
     row: Row
+    method: Method | None
     settings: Mapping[str, Any]
     options: Mapping[str, Any]
     data: Floats | None
@@ -49,7 +50,7 @@ def scores(task: Task) -> Row:
         shape = SignalShape.pick(settings).changed()
         data = generate_signal(settings["kind"], seed=settings["seed"], **shape)
     scene = make_scene(data, settings)
-    if task.row["method"] == ORACLE:
+    if task.method is None:
         if (line := oracle(scene)) is None:
             raise InputError("There are more non-zeros than measurements.")
         return dict(line.metrics)
@@ -59,17 +60,16 @@ def scores(task: Task) -> Row:
 
 
 def _solver(task: Task) -> Solver:
+    assert task.method is not None
     options = {"block_size": task.settings["block_size"], **task.options}
-    return Solver.create(task.row["method"], options, task.row["known_noise"])
+    return Solver.create(task.method, options, task.row["known_noise"])
 
 
 def _family_scores(task: Task, problem: Problem) -> Row:
     assert problem.x is not None
-    if task.row["method"] in PEERS:
-        started = time.perf_counter()
-        estimate = peer_estimate(task.row["method"], problem.phi, problem.y, **task.options)
-        return {"seconds": time.perf_counter() - started, **_errors(estimate, problem.x)}
     result, row = _solved(task, problem, problem.x)
+    if task.row["method"] in PEERS:
+        return row
     causes = [doubt.cause for doubt in doubts(problem.phi, problem.y, result)]
     return row | {"doubts": " ".join(causes)}
 

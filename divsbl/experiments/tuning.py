@@ -13,12 +13,12 @@ from divsbl.arrays import Floats, ceil_div
 from divsbl.errors import InputError
 from divsbl.execution.workers import ordered_map
 from divsbl.pipelines.engine import Solver, cropped, recover
-from divsbl.pipelines.methods import find_method
 from divsbl.pipelines.scene import Scene
 from divsbl.problems.problem import Problem
 from divsbl.problems.sensing import Stream, random_stream
 from divsbl.settings import specs
 from divsbl.solvers.options import DATA_OPTIONS
+from divsbl.solvers.registry import find
 
 PIECES, FOLDS = 4, 16
 _JUDGE = "divsbl-ep"
@@ -113,7 +113,7 @@ def scores(
     """For each point, the relative error of `base` with those options changed; NaN if it fails."""
     options = base.options.changed()
     solvers = [
-        Solver.create(base.method, options | dict(point), base.known_noise) for point in points
+        Solver.create(base.entry, options | dict(point), base.known_noise) for point in points
     ]
     with closing(outcomes(itertools.product(solvers, trials), len(points) * len(trials))) as found:
         for _ in points:
@@ -123,7 +123,7 @@ def scores(
 
 def candidates(method: str) -> list[dict[str, Any]]:
     """Every combination of the values that the method's options offer for suggestion."""
-    entry = find_method(method)
+    entry = find(method)
     offered = {
         name: spec.candidates
         for name, spec in specs(entry.options).items()

@@ -12,12 +12,12 @@ from divsbl.pipelines.audio import AudioLayout, AudioScene, AudioWindow
 from divsbl.pipelines.engine import Reconstruction, Solver, cropped, recover
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.image import ImageLayout, ImageScene, ImageWindow
-from divsbl.pipelines.methods import find_method, is_whole
 from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.signal import SignalLayout, SignalScene
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import Settings, check_names, specs
 from divsbl.solvers.options import DATA_OPTIONS
+from divsbl.solvers.registry import find
 
 LAYOUTS: dict[str, type[Settings]] = {
     "signal": SignalLayout,
@@ -87,7 +87,7 @@ def reconstruct(
     >>> run.estimate.shape, run.nmse < 0.05
     ((32, 32), True)
     """
-    own_options = specs(find_method(method).options)
+    own_options = specs(find(method).options)
     scene = make_scene(data, settings)
     posing = [*specs(Sensing), *specs(LAYOUTS[scene.kind]), *specs(WINDOWS[scene.kind])]
     check_names("option", settings, [*posing, *_ANY_METHOD, *own_options, *_OWN_KEYWORDS])
@@ -96,7 +96,7 @@ def reconstruct(
         method, {"block_size": scene.block_size, **chosen, **(options or {})}, known_noise
     )
     window = make_window(scene, settings)
-    solved = scene if is_whole(method) else window
+    solved = scene if find(method).takes_scene else window
     run = recover(solved, solver, workers=workers, details=max(solved.count, 1) if details else 0)
     return cropped(run, window)
 

@@ -22,8 +22,8 @@ from divsbl.heartbeat import Cancelled, checkpoint, heartbeat
 from divsbl.pipelines.scene import SimulatedScene
 from divsbl.pipelines.strips import Strip, measure_sample, measure_strip, strips
 from divsbl.problems.measurements import Measurements
+from divsbl.solvers.method import Recovered, Report, SceneMethod
 from divsbl.solvers.result import Result
-from divsbl.solvers.scene_method import Recovered, Report, WholeMethod
 
 # A scene with more strips is shown strip by strip, not round by round, and gives way to others.
 _MOST_STRIPS_OF_A_SMALL_SCENE = 4
@@ -45,7 +45,7 @@ class Assembly:
 
 def recover_whole(
     scene: SimulatedScene,
-    method: WholeMethod,
+    method: SceneMethod,
     options: Any,
     known_noise: bool,
     *,

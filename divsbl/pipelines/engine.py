@@ -15,17 +15,16 @@ from divsbl.heartbeat import heartbeat
 from divsbl.kernel import one_blas_thread
 from divsbl.memory import require_memory
 from divsbl.pipelines.assembly import Assembly, recover_whole
-from divsbl.pipelines.methods import find_method, is_whole, label, refusal
 from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.problems.problem import Problem
 from divsbl.problems.uncertainty import sample_variance
 from divsbl.settings import Settings, specs
 from divsbl.solvers.api import solve
+from divsbl.solvers.method import Method, SceneMethod
 from divsbl.solvers.model import Callback
 from divsbl.solvers.options import DATA_OPTIONS
-from divsbl.solvers.registry import ORACLE
+from divsbl.solvers.registry import ORACLE, find
 from divsbl.solvers.result import Result
-from divsbl.solvers.scene_registry import WHOLE_METHODS
 
 # Called with the pieces done and the canvas so far. Raising from it cancels the run.
 Progress = Callable[[int, Floats], None]
@@ -38,19 +37,25 @@ _CANVAS_COPIES = 1.5
 class Solver:
     """A method with all its options, and whether it is told each piece's true noise."""
 
-    method: str
+    entry: Method
     options: Settings
     known_noise: bool = False
 
+    @property
+    def method(self) -> str:
+        return self.entry.name
+
     @classmethod
-    def create(cls, method: str, options: Mapping[str, Any], known_noise: bool = False) -> "Solver":
-        entry = find_method(method)
-        if is_whole(method):
-            return cls(method, entry.options.create(_whole_options(method, options)), known_noise)
+    def create(
+        cls, method: str | Method, options: Mapping[str, Any], known_noise: bool = False
+    ) -> "Solver":
+        entry = find(method)
+        if entry.takes_scene:
+            return cls(entry, entry.options.create(_own_options(entry, options)), known_noise)
         checked = entry.options.create(options)
         if not entry.uses_blocks:  # so that the same run has the same key at any block size
             checked = entry.options.create({**options, "block_size": 1})
-        return cls(method, checked, known_noise)
+        return cls(entry, checked, known_noise)
 
     def solve(
         self, problem: Problem, callback: Callback | None = None, history: bool = False
@@ -59,20 +64,20 @@ class Solver:
         options = self.options.changed()
         if self.known_noise and problem.noise_std is not None:
             options["noise_std"] = problem.noise_std
-        if problem.groups is not None and find_method(self.method).uses_blocks:
+        if problem.groups is not None and self.entry.uses_blocks:
             options["groups"] = problem.groups
         return solve(
-            problem.phi, problem.y, self.method, callback=callback, history=history, **options
+            problem.phi, problem.y, self.entry, callback=callback, history=history, **options
         )
 
 
-def _whole_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def _own_options(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
     """`options` without those that callers give to every method alike."""
-    own = specs(WHOLE_METHODS[method].options)
+    own = specs(method.options)
     for name in DATA_OPTIONS:
         if options.get(name) and name not in own:
             raise InputError(
-                f"{label(method)} has no option {name}, which is for methods that solve one "
+                f"{method.label} has no option {name}, which is for methods that solve one "
                 "problem. Turn it off, or choose another method."
             )
     shared = {"block_size", *DATA_OPTIONS} - own.keys()
@@ -122,6 +127,19 @@ class Reconstruction:
         return self.metrics["nmse"]
 
 
+def refusal(method: str | Method, scene: Scene) -> str:
+    """Why a method cannot recover this scene. Empty if it can."""
+    entry = find(method)
+    if not isinstance(entry, SceneMethod):
+        return ""
+    if not isinstance(scene, SimulatedScene) or scene.truth.dtype.kind == "c":
+        return (
+            f"{entry.label} needs a real sound, picture or signal that is measured here. "
+            "For these data choose a method that solves one problem, such as DivSBL."
+        )
+    return entry.refusal(scene.kind, scene.sensing.sensing)
+
+
 def recover(
     scene: Scene,
     solver: Solver,
@@ -136,7 +154,7 @@ def recover(
     """
     if scene.count == 0:
         return _as_it_is(scene, solver, details)
-    if reason := refusal(solver.method, scene):
+    if reason := refusal(solver.entry, scene):
         raise InputError(reason)
     if scene.truth is not None:
         copies = _CANVAS_COPIES + 1 if details else _CANVAS_COPIES
@@ -145,7 +163,7 @@ def recover(
         )
     report = progress or _ignore_progress
     with one_blas_thread():
-        if is_whole(solver.method):
+        if solver.entry.takes_scene:
             found = _together(scene, solver, workers, report, range(details))
         else:
             found = _piece_by_piece(scene, solver, workers, report, details)
@@ -172,7 +190,7 @@ def _as_it_is(scene: Scene, solver: Solver, details: int) -> Reconstruction:
 
 def solve_piece(scene: Scene, solver: Solver, index: int) -> Result:
     """One piece's result, the same as in a whole run."""
-    if not is_whole(solver.method):
+    if not solver.entry.takes_scene:
         return solver.solve(scene.problem(index))
     with one_blas_thread():
         found = _together(scene, solver, 1, _ignore_progress, range(index, index + 1), index)
@@ -217,7 +235,7 @@ def _together(
 ) -> Assembly:
     return recover_whole(
         cast(SimulatedScene, scene),
-        WHOLE_METHODS[solver.method],
+        cast(SceneMethod, solver.entry),
         solver.options,
         solver.known_noise,
         workers=workers,
@@ -246,7 +264,7 @@ def _piece_by_piece(
     scene: Scene, solver: Solver, workers: int | None, progress: Progress, details: int
 ) -> Assembly:
     found = Assembly(scene.blank())
-    with_variance = details > 0 and "std" in find_method(solver.method).gives
+    with_variance = details > 0 and "std" in solver.entry.gives
     variance = np.zeros_like(found.canvas.real) if with_variance else None
     first = replace(scene.problem(scene.indices[0]), x=None)  # no truth goes to a solver
     work = _PieceWork(solver, first, scene.basis_matrix if with_variance else None, with_variance)

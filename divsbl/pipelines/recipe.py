@@ -12,7 +12,6 @@ from divsbl.media.sound.audio import Audio
 from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene, make_window
 from divsbl.pipelines.audio import AudioScene, loudest_start
 from divsbl.pipelines.engine import Solver
-from divsbl.pipelines.methods import is_whole
 from divsbl.pipelines.recipe_settings import (
     EXCERPT_SETTINGS,
     MEASUREMENT_SLOTS,
@@ -29,6 +28,7 @@ from divsbl.problems.sensing import Sensing
 from divsbl.problems.synthetic import KINDS, SignalShape, generate_signal
 from divsbl.settings import specs
 from divsbl.solvers.options import DATA_OPTIONS
+from divsbl.solvers.registry import find
 
 __all__ = [
     "EXCERPT_SETTINGS",
@@ -158,7 +158,7 @@ class Recipe:
 
     def scene_of(self, method: str, scene: Scene) -> Scene:
         """What a method recovers: all of `scene`, or only the window if it goes piece by piece."""
-        return scene if is_whole(method) else self.window(scene)
+        return scene if find(method).takes_scene else self.window(scene)
 
     def options(self, method: str) -> dict[str, Any]:
         """The method's options that differ from their defaults, apart from the block size."""
@@ -167,7 +167,7 @@ class Recipe:
             for name, spec in method_specs(method).items()
             if self.values[name] != spec.default
         }
-        if is_whole(method):
+        if find(method).takes_scene:
             return own
         return own | {name: True for name in DATA_OPTIONS if self.values[name]}
 

@@ -5,18 +5,18 @@ Their names are the pages' URL parameters and the keys of saved runs, so they mu
 
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from divsbl.media.samples import PICTURES, SOUNDS
 from divsbl.pipelines import signal_sources
 from divsbl.pipelines.api import LAYOUTS, WINDOWS
-from divsbl.pipelines.methods import ALL_METHODS
 from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
 from divsbl.pipelines.upload import READING_SPECS
 from divsbl.problems.sensing import SENSINGS, SIGNAL_ONLY_SENSINGS, Sensing
 from divsbl.problems.synthetic import KINDS, SignalShape
 from divsbl.settings import CommaSeparated, Spec, specs
 from divsbl.solvers.options import DATA_OPTIONS, Options
+from divsbl.solvers.registry import REGISTRY, offered
 
 UPLOAD, MEASUREMENTS = "upload", "measurements"
 MEASUREMENT_SLOTS = ("phi", "y", "truth", "groups")
@@ -66,27 +66,36 @@ def _plain(default: Any, kind: type, **limits: Any) -> Spec:
     return Spec(default, "", "", kind, **limits)
 
 
-@cache
 def method_specs(method: str) -> dict[str, Spec]:
     """A method's own options, named `method.option`. Those that all methods take are shared."""
+    return _method_specs(method, cast(Any, REGISTRY[method].options))
+
+
+@cache
+def _method_specs(method: str, options: Any) -> dict[str, Spec]:
     table = {}
-    for name, spec in specs(ALL_METHODS[method].options).items():
+    for name, spec in specs(options).items():
         if name not in specs(Options):
             high = min(spec.high, _MOST_ROUNDS) if name == "max_iter" else spec.high
             table[f"{method}.{name}"] = replace(spec, name=f"{method}.{name}", high=high)
     return table
 
 
-@cache
 def recipe_specs(kind: str) -> dict[str, Spec]:
     """Every setting of a recipe.
 
     `full` takes all of the file instead of an excerpt, but leaves the piecewise methods in their
     window. `whole` takes all of the file for every method.
     """
+    methods: tuple[Any, ...] = tuple((name, entry.options) for name, entry in offered().items())
+    return _recipe_specs(kind, methods)
+
+
+@cache
+def _recipe_specs(kind: str, methods: tuple[tuple[str, Any], ...]) -> dict[str, Spec]:
     table = {
         "source": _plain(_SOURCES[kind][0], str, choices=_SOURCES[kind]),
-        "methods": _plain(_METHODS[kind], CommaSeparated, choices=tuple(ALL_METHODS)),
+        "methods": _plain(_METHODS[kind], CommaSeparated, choices=tuple(dict(methods))),
         "block_size": specs(Options)["block_size"],
         **specs(Sensing),
         "known_noise": _plain(False, bool),
@@ -100,7 +109,7 @@ def recipe_specs(kind: str) -> dict[str, Spec]:
         table |= specs(SignalShape) | signal_sources.SETTINGS | READING_SPECS
         table["column"] = _plain(None, str)
         table["noise_std"] = specs(Options)["noise_std"]
-    for method in ALL_METHODS:
-        table |= method_specs(method)
+    for method, options in methods:
+        table |= _method_specs(method, options)
     changes = _PAGE_DEFAULTS[kind]
     return {name: replace(spec, name=name, **changes.get(name, {})) for name, spec in table.items()}

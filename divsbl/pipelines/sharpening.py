@@ -1,11 +1,13 @@
 """The rounds of a whole-scene method, for watching its estimate improve."""
 
+from typing import cast
+
 from divsbl.arrays import Floats
 from divsbl.heartbeat import checkpoint
 from divsbl.kernel import one_blas_thread
 from divsbl.pipelines.engine import Solver
 from divsbl.pipelines.scene import SimulatedScene
-from divsbl.solvers.scene_registry import WHOLE_METHODS
+from divsbl.solvers.method import SceneMethod
 
 # Every round is kept, and the scene is solved in one strip.
 MOST_VALUES = 2_000_000
@@ -13,7 +15,7 @@ MOST_VALUES = 2_000_000
 
 def estimates_by_round(scene: SimulatedScene, solver: Solver) -> list[Floats]:
     """The estimate after each round, in the data's shape."""
-    method, estimates = WHOLE_METHODS[solver.method], []
+    method, estimates = cast(SceneMethod, solver.entry), []
     measured = scene.measurements(known_noise=solver.known_noise)
 
     def keep(estimate: Floats) -> None:

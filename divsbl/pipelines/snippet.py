@@ -7,7 +7,6 @@ from typing import Any
 from divsbl.media.tables.labels import pick_groups
 from divsbl.media.tables.measurements import Vectors, pick_measurements
 from divsbl.pipelines.api import LAYOUTS, WINDOWS
-from divsbl.pipelines.methods import find_method, is_whole
 from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD, Recipe
 from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
@@ -16,6 +15,7 @@ from divsbl.problems.arrival import SensorArray
 from divsbl.problems.sensing import Sensing
 from divsbl.problems.synthetic import KINDS, SignalShape
 from divsbl.settings import specs
+from divsbl.solvers.registry import find
 
 _ALWAYS_SHOWN = ("sample_rate", "snr", "seed")
 _GROUPS_VARIABLE = "<groups>"
@@ -133,10 +133,12 @@ def _sensor_array(recipe: Recipe) -> list[str]:
 
 
 def _solving(recipe: Recipe, shared: str, has_truth: bool, groups: list[int] | None) -> list[str]:
-    methods = {method: recipe.options(method) for method in recipe.methods if not is_whole(method)}
+    methods = {
+        method: recipe.options(method) for method in recipe.methods if not find(method).takes_scene
+    }
     if groups is not None:
         for method, options in methods.items():
-            if find_method(method).uses_blocks:
+            if find(method).uses_blocks:
                 options["groups"] = _GROUPS_VARIABLE
     if has_truth:
         score = "np.sum(abs(result.mean - truth) ** 2) / np.sum(abs(truth) ** 2)"

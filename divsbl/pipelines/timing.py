@@ -5,18 +5,19 @@ import statistics
 import time
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import cast
 
 from divsbl.arrays import Floats
 from divsbl.execution.worker import load_kernels
 from divsbl.execution.workers import core_count, ordered_map
 from divsbl.heartbeat import heartbeat
 from divsbl.pipelines.engine import Solver
-from divsbl.pipelines.methods import find_method
 from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.pipelines.strips import strips
 from divsbl.problems.problem import Problem
 from divsbl.problems.uncertainty import sample_variance
-from divsbl.solvers.scene_registry import WHOLE_METHODS
+from divsbl.solvers.method import SceneMethod
+from divsbl.solvers.registry import find
 
 _SAMPLED_PIECES = 16
 # No further piece is tried after this much CPU time, unless fewer than the least were tried.
@@ -88,7 +89,7 @@ def piecewise_duration(scene: Scene, solver: Solver) -> Duration:
 
 def _mean_piece(shared: tuple[Solver, Floats | None], problems: list[Problem]) -> Duration:
     solver, basis = shared
-    load_kernels(solver.method)
+    load_kernels(solver.entry)
     spent: list[Duration] = []
     for problem in problems:
         spent.append(_one_piece(solver, problem, basis))
@@ -117,7 +118,7 @@ def _one_piece(solver: Solver, problem: Problem, basis: Floats | None) -> Durati
     except _TooSlow:
         each_round = statistics.median(end - start for start, end in pairwise(round_ends))
         return Duration(each_round * _most_rounds(solver), at_most=True)
-    if "std" in find_method(solver.method).gives:
+    if "std" in solver.entry.gives:
         sample_variance(problem.phi, result, basis)
     return Duration(time.thread_time() - started)
 
@@ -136,6 +137,6 @@ def scaled_duration(
 
 def _values_with_margins(scene: SimulatedScene, method: str) -> int:
     cutting = scene.cutting
-    margin = WHOLE_METHODS[method].margin(cutting)
+    margin = cast(SceneMethod, find(method)).margin(cutting)
     widened = (strip.widened(margin, cutting) for strip in strips(cutting))
     return sum(len(rows) * len(columns) for rows, columns in widened) * cutting.n * cutting.channels

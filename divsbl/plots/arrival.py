@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.pipelines.methods import label
 from divsbl.plots.coefficients import shade_runs
 from divsbl.plots.panels import Figure, Panels, line
 from divsbl.plots.style import colour, heading
 from divsbl.problems.arrival import ANGLES, SensorArray
+from divsbl.solvers.registry import label
 
 BEAMFORMER = "beamformer"
 FLOOR_DB = -30

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from divsbl.arrays import Bools, Floats, Ints, ceil_div
-from divsbl.pipelines.methods import label
 from divsbl.plots.panels import Figure, Panels, compact, line
 from divsbl.plots.style import DIVERGING, SHADE, TRUTH, TRUTH_LINE, colour, faded, heading
 from divsbl.problems.metrics import nmse, non_zeros
+from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
 
 INDEX = "Coefficient index"

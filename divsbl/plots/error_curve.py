@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from divsbl.pipelines.methods import label
 from divsbl.plots.panels import Figure, Panels, log_axis
 from divsbl.plots.style import HIGHLIGHT, colour, marker
+from divsbl.solvers.registry import label
 
 _TITLES = {"sample_rate": "Sample rate M/N", "snr": "SNR (dB)"}
 _NOISELESS_AT = 70  # dB: where "no noise" is drawn

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from divsbl.arrays import Bools, Floats, ceil_div
-from divsbl.pipelines.methods import label
 from divsbl.plots.coefficients import INDEX, fit_detail
 from divsbl.plots.panels import MOST_POINTS, Figure, Panels, Trace, band, line
 from divsbl.plots.part import FIRST, Part
 from divsbl.plots.style import MISS, TRUTH, colour, faded, heading
 from divsbl.problems.metrics import non_zeros
+from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
 
 _CROWDED = 150  # marks

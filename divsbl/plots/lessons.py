@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.pipelines.methods import label
 from divsbl.plots.coefficients import INDEX, mark_blocks, shade_support
 from divsbl.plots.panels import Figure, Panels, line, log_axis
 from divsbl.plots.style import TRUTH, TRUTH_LINE, colour, faded, heading, marker, nth_colour
 from divsbl.problems.metrics import nmse
 from divsbl.problems.problem import Problem
+from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
 
 _GREYS = {"colorscale": [[0, "#000000"], [1, "#ffffff"]], "showscale": False}

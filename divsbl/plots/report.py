@@ -6,11 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from divsbl.errors import InputError
-from divsbl.experiments.studies import STUDIES, Study, find_study, method_label
+from divsbl.experiments.studies import STUDIES, Study, find_study
 from divsbl.experiments.summary import summary, warning_rates
 from divsbl.media.export import atomic_file
 from divsbl.plots.panels import Figure
 from divsbl.plots.studies import study_figures
+from divsbl.solvers.registry import label
 
 _NAMES_TRIED = 100
 _STYLE = """
@@ -33,7 +34,7 @@ def describe(table: pd.DataFrame) -> str:
         sentences.append(f"Protocol: {first['protocol']}.")
     if first["study"] == "robustness":
         sentences += [
-            f"{method_label(str(method))} was bad in {rates['bad']:.1%} of its runs, and bad with "
+            f"{label(str(method))} was bad in {rates['bad']:.1%} of its runs, and bad with "
             f"no warning in {rates['bad and silent']:.1%}; {rates['good but warned']:.1%} of its "
             "good runs had a warning."
             for method, rates in warning_rates(table).iterrows()
@@ -43,7 +44,7 @@ def describe(table: pd.DataFrame) -> str:
 
 def readable_summary(table: pd.DataFrame) -> pd.DataFrame:
     rows = summary(table)
-    return rows.assign(method=rows["method"].map(method_label))
+    return rows.assign(method=rows["method"].map(label))
 
 
 def html_report(table: pd.DataFrame) -> bytes:

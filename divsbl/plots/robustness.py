@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from divsbl.experiments.families import FAMILIES
-from divsbl.experiments.peers import PEERS
-from divsbl.experiments.studies import method_label
+from divsbl.experiments.studies import PEERS
 from divsbl.experiments.summary import FAR_WORSE, SMALL_ERROR, warning_rates
 from divsbl.plots.panels import Figure, Panels, log_axis
 from divsbl.plots.style import TRUTH, colour, marker, plain
+from divsbl.solvers.registry import label
 
 # Noiseless runs reach rounding error, which would squeeze all others into a corner.
 _SMALLEST_SHOWN = 1e-5
@@ -58,7 +58,7 @@ def _family_errors(table: pd.DataFrame) -> Figure:
         dots = {
             "x": medians.clip(lower=_SMALLEST_SHOWN).to_numpy(),
             "y": [shift + families.index(plain(family)) for family in medians.index],
-            "name": plain(method_label(method)),
+            "name": plain(label(method)),
             "mode": "markers",
             "marker": look,
             "hovertemplate": "%{text}: %{x:.2g}",
@@ -86,7 +86,7 @@ def _rates(rates: pd.DataFrame) -> Figure:
             "type": "bar",
             "orientation": "h",
             "x": 100 * rates[column].to_numpy(),
-            "y": [plain(method_label(method)) for method in methods],
+            "y": [plain(label(method)) for method in methods],
             "marker": {"color": [colour(method) for method in methods]},
             "texttemplate": "%{x:.1f}%",
             "textposition": "outside",

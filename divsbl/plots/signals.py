@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from divsbl.arrays import Floats, Ints, ceil_div
-from divsbl.pipelines.methods import label
 from divsbl.plots.coefficients import INDEX, shade_runs, stacked_rows
 from divsbl.plots.intervals import thinned_band
 from divsbl.plots.panels import MOST_POINTS, Figure, Panels, line
 from divsbl.plots.style import MISS, TRUTH, TRUTH_LINE, colour, faded, heading
+from divsbl.solvers.registry import label
 
 # Heights in pixels. Four methods fit a projector's screen; more make the chart longer.
 _ALL_METHODS, _LEAST_PER_METHOD, _MOST_PER_METHOD = 480, 100, 280

@@ -6,9 +6,9 @@ import numpy as np
 
 from divsbl.arrays import Floats, ceil_div
 from divsbl.pipelines.audio import AudioScene
-from divsbl.pipelines.methods import label
 from divsbl.plots.panels import Figure, Panels, Trace, line
 from divsbl.plots.style import HEAT, HIGHLIGHT, TRUTH, colour, faded, heading
+from divsbl.solvers.registry import label
 
 RANGE_DB = 70
 _WINDOW, _COLUMNS = 256, 200

@@ -5,13 +5,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from divsbl.arrays import Floats
-from divsbl.experiments.studies import find_study, method_label
+from divsbl.experiments.studies import find_study
 from divsbl.experiments.trials import INTERVAL_LEVEL
 from divsbl.plots.convergence import ablation_figures, start_figures
 from divsbl.plots.panels import Figure, Panels, Trace, band, log_axis
 from divsbl.plots.robustness import robustness_figures
 from divsbl.plots.style import TRUTH, colour, faded, heading, marker, plain
-from divsbl.solvers.registry import ORACLE
+from divsbl.solvers.registry import ORACLE, label
 
 Captioned = tuple[Figure, str]
 
@@ -41,7 +41,7 @@ def study_figures(table: pd.DataFrame) -> list[Captioned]:
 
 
 def _name(method: str) -> str:
-    return "True support" if method == ORACLE else plain(method_label(method))
+    return "True support" if method == ORACLE else plain(label(method))
 
 
 def _error_boxes(table: pd.DataFrame) -> Captioned:

@@ -4,7 +4,7 @@ import html
 
 from plotly.colors import make_colorscale, sequential
 
-from divsbl.pipelines.methods import ALL_METHODS, label
+from divsbl.solvers.registry import label, offered
 
 # Mid-tones after Okabe and Ito, and Tol, that hold up on white and on near-black. Markers and
 # direct labels carry the identity too, since no sixteen colours suit every kind of colour vision.
@@ -46,8 +46,8 @@ def nth_colour(number: int) -> str:
 def _look(method: str) -> tuple[str, str]:
     if method in _LOOKS:
         return _LOOKS[method]
-    if method in ALL_METHODS:  # a method with no look of its own borrows one
-        number = list(ALL_METHODS).index(method) % len(_LOOKS)
+    if method in offered():  # a method with no look of its own borrows one
+        number = list(offered()).index(method) % len(_LOOKS)
         return _COLOURS[number], _MARKERS[number]
     return TRUTH, "line-ew"
 

@@ -17,7 +17,7 @@ from divsbl.solvers.model import Callback, Monitor, normalise, normalise_as_auth
 from divsbl.solvers.options import Options
 from divsbl.solvers.outliers import find_outliers
 from divsbl.solvers.preparation import Prepared, root_mean_square
-from divsbl.solvers.registry import REGISTRY, Method, find
+from divsbl.solvers.registry import METHODS, REGISTRY, Method, find
 from divsbl.solvers.result import Result, Round
 
 _OWN_KEYWORDS = ("method", "groups", "callback", "history")
@@ -28,7 +28,7 @@ _NUMBERS_A_COEFFICIENT = 600
 def solve(
     phi: Any,
     y: ArrayLike,
-    method: str = "divsbl",
+    method: str | Method = "divsbl",
     *,
     groups: ArrayLike | None = None,
     callback: Callback | None = None,
@@ -109,10 +109,15 @@ def solve(
     (5.0, [7])
     """
     entry = find(method)
+    if entry.takes_scene:
+        raise InputError(
+            f"{entry.label} needs a whole sound, picture or signal. Use it with reconstruct, "
+            f"or choose one of: {', '.join(METHODS)}."
+        )
     check_names("option", options, [*specs(entry.options), *_OWN_KEYWORDS])
     settings = entry.options(**options)
     matrix, measured = checked_problem(phi, y)
-    require_support(method, matrix, measured)
+    require_support(entry, matrix, measured)
     grouping = None if groups is None else Groups.from_labels(groups, matrix.shape[1])
     _require_room(entry, settings, matrix, measured, grouping)
     matrix, measured = in_double_precision(matrix), in_double_precision(measured)
@@ -136,22 +141,22 @@ def solve(
         history=rounds,
         intercept=_intercept(matrix, measured, result.mean) if settings.intercept else 0.0,
         outliers=outliers,
-        method=method,
+        method=entry.name,
         options=settings.changed(),
         groups=None if grouping is None else grouping.numbers,
     )
 
 
-def require_support(method: str, phi: Floats, y: Floats) -> None:
+def require_support(method: Method, phi: Floats, y: Floats) -> None:
     """Raise InputError if the data is complex or has several vectors, and `method` is not."""
-    if find(method).general:
+    if method.general:
         return
     able = ", ".join(name for name, entry in REGISTRY.items() if entry.general)
     if np.iscomplexobj(phi) or np.iscomplexobj(y):
-        raise InputError(f"{method} cannot take complex data. These methods can: {able}.")
+        raise InputError(f"{method.name} cannot take complex data. These methods can: {able}.")
     if y.ndim == 2:
         raise InputError(
-            f"{method} cannot take several measurement vectors, and y has {y.shape[1]} columns. "
+            f"{method.name} cannot take several measurement vectors, and y has {y.shape[1]} columns. "
             f"Solve one column at a time, or use one of these methods: {able}."
         )
 

@@ -1,9 +1,7 @@
 """Every method, in the order in which pages list them."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from types import MappingProxyType
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from divsbl.settings import unknown_name
 from divsbl.solvers.baselines import (
@@ -12,38 +10,22 @@ from divsbl.solvers.baselines import (
     group_lasso,
     horseshoe,
     least_norm,
+    linear,
     normal_gamma,
     pcsbl,
+    peers,
     sbl,
     spike_slab,
     structomp,
+    tv,
 )
 from divsbl.solvers.divsbl import method as divsbl
 from divsbl.solvers.ep import method as divsbl_ep
-from divsbl.solvers.model import Model, Monitor
-from divsbl.solvers.options import Options
-from divsbl.solvers.result import Result
+from divsbl.solvers.joint import method as joint
+from divsbl.solvers.method import Method as Method
+from divsbl.solvers.method import SceneMethod
 
-
-@dataclass(frozen=True)
-class Method:
-    """A method of `solve`.
-
-    `gives` names the optional fields of `Result` that it fills. A `general` method also takes
-    complex data and several measurement vectors.
-    """
-
-    label: str
-    description: str
-    options: type[Options]
-    run: Callable[[Model, Any, Monitor], Result]
-    gives: tuple[str, ...] = ()
-    uses_blocks: bool = False
-    slow: bool = False
-    general: bool = False
-
-
-REGISTRY = {
+REGISTRY: dict[str, Method] = {
     "divsbl": Method(
         "DivSBL",
         "The paper's method: a variance for each coefficient and a correlation for each block.",
@@ -134,24 +116,114 @@ REGISTRY = {
         least_norm.run,
         general=True,
     ),
+    "joint": SceneMethod(
+        "Joint (ours)",
+        "This project's method, not the paper's: all pieces together, by message passing, with "
+        "local variances that are shared across their borders.",
+        joint.JointOptions,
+        joint.run,
+        learn=joint.learn,
+        margin=joint.margin,
+        seconds=joint.seconds,
+        refusal=joint.refusal,
+        gives=("std", "gamma"),
+    ),
+    "linear": SceneMethod(
+        "Linear filter",
+        "A yardstick with no sparsity: one Wiener filter for all pieces, learned from their "
+        "measurements.",
+        linear.LinearOptions,
+        linear.run,
+        learn=linear.learn,
+        sample_size=512,
+        margin=linear.margin,
+        seconds=linear.seconds,
+        refusal=linear.refusal,
+        gives=("gamma",),
+    ),
+    "tv": SceneMethod(
+        "Total variation",
+        "The classic yardstick for pictures: the least sum of gradients that fits the "
+        "measurements. It chooses its own weight.",
+        tv.TVOptions,
+        tv.run,
+        learn=tv.learn,
+        sample_size=256,
+        margin=tv.margin,
+        seconds=tv.seconds,
+        refusal=tv.refusal,
+    ),
+    "ridge": Method(
+        "Ridge",
+        "Least squares with a quadratic penalty, cross-validated by scikit-learn.",
+        peers.PeerOptions,
+        peers.ridge,
+        offered=False,
+    ),
+    "lasso": Method(
+        "Lasso",
+        "Least squares with a penalty on each magnitude, cross-validated by scikit-learn.",
+        peers.PeerOptions,
+        peers.lasso,
+        offered=False,
+    ),
 }
 
-METHODS: Mapping[str, str] = MappingProxyType(
-    {name: method.description for name, method in REGISTRY.items()}
-)
 PAPER_METHODS = ("divsbl", "bsbl", "pcsbl", "sbl", "group-lasso", "group-bpdn", "structomp")
 
 # Not a method, since it needs the truth, but a row in tables and studies.
 ORACLE = "oracle"
 
 
-def find(name: str) -> Method:
-    if not isinstance(name, str) or name not in REGISTRY:
-        raise unknown_name("method", name, REGISTRY)
-    return REGISTRY[name]
+def find(method: str | Method) -> Method:
+    """The method of this name. A method itself is passed through."""
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str) or method not in REGISTRY:
+        raise unknown_name("method", method, offered())
+    return replace(REGISTRY[method], name=method)
+
+
+def offered() -> dict[str, Method]:
+    """The methods that pages and commands list."""
+    return {name: method for name, method in REGISTRY.items() if method.offered}
 
 
 def label(name: str) -> str:
     if name == ORACLE:
         return "Least squares, true support"
     return REGISTRY[name].label if name in REGISTRY else name
+
+
+class _Descriptions(Mapping[str, str]):
+    """What each offered method does, by its name. It follows the registry as that grows."""
+
+    def __init__(self, scene_methods: bool) -> None:
+        self._scene_methods = scene_methods
+
+    def _now(self) -> dict[str, str]:
+        return {
+            name: method.description
+            for name, method in offered().items()
+            if self._scene_methods or not method.takes_scene
+        }
+
+    def __getitem__(self, name: str) -> str:
+        return self._now()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._now())
+
+    def __len__(self) -> int:
+        return len(self._now())
+
+    def __repr__(self) -> str:
+        return repr(self._now())
+
+    def copy(self) -> dict[str, str]:
+        return self._now()
+
+
+# Programs pass every name in `METHODS` to `solve`, so it leaves the scene methods out.
+METHODS: Mapping[str, str] = _Descriptions(scene_methods=False)
+OFFERED_NAMES = _Descriptions(scene_methods=True).keys()

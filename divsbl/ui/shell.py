@@ -13,9 +13,9 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from divsbl.errors import InputError
-from divsbl.pipelines.methods import label
 from divsbl.plots.panels import Figure, content_of
 from divsbl.plots.style import colour
+from divsbl.solvers.registry import label
 from divsbl.ui.components import chart as live_chart
 from divsbl.ui.components import mount
 from divsbl.ui.state import housekeeping

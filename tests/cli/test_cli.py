@@ -18,7 +18,6 @@ import divsbl
 from divsbl import memory
 from divsbl.media.export import atomic_file, to_bytes, write_sound
 from divsbl.problems.metrics import nmse
-from divsbl.solvers.scene_registry import WHOLE_METHODS
 
 
 def test_stereo_stays_stereo(command):
@@ -110,7 +109,7 @@ def test_reading_flags_reach_the_reader(command, tmp_path):
     assert np.load("out.npy") == pytest.approx([2.5, 1.5, 7.5, 0.5], abs=1e-3)
 
 
-@pytest.mark.parametrize("method", [*WHOLE_METHODS, "least-norm"])
+@pytest.mark.parametrize("method", ["joint", "linear", "tv", "least-norm"])
 def test_the_command_gives_what_the_library_gives(command, uploads, method):
     path = uploads / "clean.png"
     flags = ("--method", method, "--sensing", "binary", "--size", 32, "--details", "--json")

@@ -14,13 +14,12 @@ from divsbl.experiments.families import FAMILIES
 from divsbl.experiments.material import bundled
 from divsbl.experiments.plan import Plan, StudySettings, run_task
 from divsbl.experiments.results import read_results, to_csv
-from divsbl.experiments.studies import STUDIES, method_label
+from divsbl.experiments.studies import STUDIES
 from divsbl.experiments.summary import summary, warning_rates
 from divsbl.pipelines.api import make_scene
 from divsbl.plots.report import describe, html_report
 from divsbl.plots.studies import study_figures
-from divsbl.solvers.registry import REGISTRY
-from divsbl.solvers.scene_registry import WHOLE_METHODS
+from divsbl.solvers.registry import REGISTRY, label
 from tests.support.charts import axis, by_panel, well_laid_out
 
 
@@ -82,7 +81,7 @@ def test_variants_reach_the_solver_and_curves_end_at_the_score():
         assert (len(curve), float(curve[-1])) == (row["rounds"], pytest.approx(row["nmse"], 1e-3))
 
 
-@pytest.mark.parametrize("method", ["least-norm", *WHOLE_METHODS])
+@pytest.mark.parametrize("method", ["least-norm", "joint", "linear", "tv"])
 def test_the_picture_study_scores_as_reconstruct_does(method):
     assert method in STUDIES["images"].methods
     picture = bundled("image")["camera"][:32, 48:80]
@@ -201,7 +200,7 @@ def test_boxes_hold_the_trials(name, columns):
     cells = [(each, method) for each in table[by].unique() for method in ("divsbl", "bsbl")]
     for figure, column in zip(figures(table), columns, strict=True):
         for trace, (each, method) in zip(figure.data, cells, strict=True):
-            assert trace.name == method_label(method)
+            assert trace.name == label(method)
             assert list(trace.x) == values(table, column, method=method, **{by: each})
 
 

@@ -10,7 +10,6 @@ from scipy.stats import norm
 import divsbl
 from divsbl.experiments.families import FAMILIES
 from divsbl.experiments.material import FRAME, from_paths, read_material
-from divsbl.experiments.peers import peer_estimate
 from divsbl.experiments.studies import STUDIES
 from divsbl.media.export import to_bytes, write_sound
 from divsbl.problems.metrics import nmse
@@ -141,14 +140,15 @@ def test_the_ridge_peer_is_a_ridge_with_the_least_leave_one_out_error():
         return np.sum(((p.y - hat @ p.y) / (1 - hat.diagonal())) ** 2)
 
     best = min(np.geomspace(1e-3, 1e5, 80), key=left_out_error)
-    assert nmse(peer_estimate("ridge", p.phi, p.y), fitted(best) @ p.y) < 0.01
+    assert nmse(divsbl.solve(p.phi, p.y, "ridge").mean, fitted(best) @ p.y) < 0.01
 
 
 @pytest.mark.parametrize("name", ["offset", "mixed-units", "glitches"])
 def test_a_remedy_helps_the_lasso_and_is_off_unless_asked_for(name):
     (p,), remedy = family(name), FAMILIES[name].remedy
     plain, mended = (
-        p.phi @ peer_estimate("lasso", p.phi, p.y, **options) for options in ({}, {remedy: True})
+        p.phi @ divsbl.solve(p.phi, p.y, "lasso", **options).mean
+        for options in ({}, {remedy: True})
     )
     assert nmse(mended, p.phi @ p.x) < nmse(plain, p.phi @ p.x) / 2
 

@@ -25,8 +25,8 @@ from divsbl.pipelines.snippet import snippet
 from divsbl.pipelines.timing import Duration
 from divsbl.pipelines.upload import Upload
 from divsbl.settings import Settings
-from divsbl.solvers.scene_method import Recovered, WholeMethod
-from divsbl.solvers.scene_registry import WHOLE_METHODS
+from divsbl.solvers.method import Recovered, SceneMethod
+from divsbl.solvers.registry import REGISTRY
 
 
 def reassembled(scene):
@@ -294,7 +294,7 @@ def test_a_whole_scene_method_is_one_registry_entry(monkeypatch):
         estimate = measured.cutting.join_all(measured.operator.adjoint(measured.y))
         return Recovered(estimate, np.zeros(len(measured.y)), n_iter=1)
 
-    monkeypatch.setitem(WHOLE_METHODS, "adjoint", WholeMethod("Adjoint", "Aᵀy.", Settings, run))
+    monkeypatch.setitem(REGISTRY, "adjoint", SceneMethod("Adjoint", "Aᵀy.", Settings, run))
     picture, settings = divsbl.load_sample("coffee"), {"size": 48, "sensing": "missing"}
     for window in ({}, {"window": 16, "window_x": 0.9}):
         together = divsbl.reconstruct(picture, "adjoint", **settings, **window)

@@ -6,13 +6,12 @@ import pytest
 import divsbl
 from divsbl.media.export import to_bytes, write_sound
 from divsbl.pipelines import engine
-from divsbl.pipelines.methods import ALL_METHODS
 from divsbl.pipelines.recipe import Recipe
 from divsbl.pipelines.recipe_settings import method_specs, recipe_specs
 from divsbl.pipelines.upload import Upload
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import specs
-from divsbl.solvers.registry import REGISTRY
+from divsbl.solvers.registry import REGISTRY, offered
 from divsbl.ui.state.page_settings import page_specs
 
 TABLE = "a,b\n" + "".join(f"{np.sin(k):.3f},{np.cos(3 * k):.3f}\n" for k in range(600))
@@ -102,7 +101,7 @@ def other_value(spec):
     return next(value for value in spec.grid(5) if value != spec.default)
 
 
-@pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.parametrize("method", offered())
 def test_every_option_changes_the_key_and_reaches_the_solver(method, asked):
     usual = recipe_of("signal")
     for name, spec in method_specs(method).items():
@@ -110,7 +109,7 @@ def test_every_option_changes_the_key_and_reaches_the_solver(method, asked):
         option = name.partition(".")[2]
         assert solver != usual.solver(method)
         assert solver.options.changed()[option] == other_value(spec)
-        if method in REGISTRY:
+        if not REGISTRY[method].takes_scene:
             solver.solve(usual.scene().problem(0))
             assert asked[option] == other_value(spec)
 
@@ -133,7 +132,7 @@ def test_the_noise_is_told_only_on_request(asked):
 
 
 def test_the_block_size_matters_only_to_methods_with_blocks():
-    for method, entry in ALL_METHODS.items():
+    for method, entry in offered().items():
         eight, five = (recipe_of("signal", block_size=size).solver(method) for size in (8, 5))
         assert (eight != five) == entry.uses_blocks
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from divsbl.pipelines.methods import ALL_METHODS
 from divsbl.plots.panels import MOST_POINTS, Panels, line
 from divsbl.plots.style import colour, marker
+from divsbl.solvers.registry import offered
 from divsbl.ui.components.chart import can_draw
 from tests.support.charts import figures
 
@@ -80,8 +80,8 @@ def test_invalid_values_from_a_component_change_nothing(sent):
 
 
 def test_every_method_has_a_colour_and_a_marker_of_its_own():
-    assert len(set(map(colour, ALL_METHODS))) == len(ALL_METHODS)
-    assert len(set(map(marker, ALL_METHODS))) == len(ALL_METHODS)
+    assert len(set(map(colour, offered()))) == len(offered())
+    assert len(set(map(marker, offered()))) == len(offered())
 
 
 def test_a_long_line_keeps_its_extremes():

@@ -8,7 +8,7 @@ import pytest
 import divsbl
 from divsbl.media.export import to_bytes
 from divsbl.pipelines.engine import Solver
-from divsbl.solvers.registry import REGISTRY
+from divsbl.solvers.registry import METHODS, REGISTRY
 from divsbl.ui.state.cache import SHARED, Cache
 from tests.support.pages import labelled, open_page, ran, upload
 
@@ -37,11 +37,11 @@ def solves(monkeypatch):
 
 @pytest.mark.parametrize("name", SMALL)
 def test_all_methods_work_in_every_view(name):
-    app = open_page(name, methods=",".join(REGISTRY), **{"horseshoe.max_iter": 20}, **SMALL[name])
+    app = open_page(name, methods=",".join(METHODS), **{"horseshoe.max_iter": 20}, **SMALL[name])
     for view in ("gamma", "correlations", "intervals", "estimate", "export"):
         app.session_state[f"settings/{name.lower()}"]["view"] = view
         assert not ran(app).error
-        assert all(entry.label in scores(app) for entry in REGISTRY.values())
+        assert all(REGISTRY[name].label in scores(app) for name in METHODS)
 
 
 def test_only_what_changed_is_solved(solves):

@@ -11,8 +11,8 @@ from scipy import sparse
 
 import divsbl
 from divsbl.media.export import to_bytes
-from divsbl.pipelines.methods import label
 from divsbl.solvers.diagnosis.held_out import held_out_error
+from divsbl.solvers.registry import label
 from divsbl.ui.work import later
 from tests.support.charts import figures
 from tests.support.pages import (

@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 
 import divsbl
-from divsbl.pipelines.methods import ALL_METHODS
 from divsbl.pipelines.recipe import method_specs
+from divsbl.solvers.registry import offered
 from tests.support.charts import figures
 from tests.support.pages import html_of, labelled, open_page, ran, traces
 
@@ -27,7 +27,7 @@ def advice(app):
 
 def test_every_option_of_every_method_has_a_control():
     app = open_page("Tune", tool="pins", **SMALL, **{"horseshoe.max_iter": 20})
-    for method in ALL_METHODS:
+    for method in offered():
         ran(labelled(app.selectbox, "Method").set_value(method))
         keys = {getattr(element, "key", None) for element in app.sidebar}
         assert {f"signal/{name}" for name in method_specs(method)} <= keys

@@ -16,7 +16,7 @@ from divsbl.problems.cutting import Cutting
 from divsbl.problems.measurements import Measurements
 from divsbl.settings import Settings, setting
 from divsbl.solvers.joint.modes import unit_of, working_type
-from divsbl.solvers.scene_method import Recovered, Report
+from divsbl.solvers.method import Recovered, Report
 
 # The first coefficients, a tile's mean above all, are too unlike their neighbours to be smoothed.
 _SPARED = 3

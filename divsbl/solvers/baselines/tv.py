@@ -20,8 +20,8 @@ from divsbl.solvers.joint.known_pixels import KnownPixels
 from divsbl.solvers.joint.modes import Decomposition, Modes, decompose_shared
 from divsbl.solvers.joint.noise import Noise
 from divsbl.solvers.joint.planes import from_plane, to_plane
+from divsbl.solvers.method import Recovered, Report
 from divsbl.solvers.options import tolerance
-from divsbl.solvers.scene_method import Recovered, Report
 
 # λ times the typical gradient, over M/N. Fewer measurements need less weight to stay in balance.
 _WEIGHT = 1.05

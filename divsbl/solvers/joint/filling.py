@@ -14,7 +14,7 @@ from divsbl.solvers.joint.known_pixels import EIGHT_BITS, KnownPixels
 from divsbl.solvers.joint.picture_prior import PicturePrior, quick_grids, thorough_grids
 from divsbl.solvers.joint.planes import blurred
 from divsbl.solvers.joint.prior import local_variances
-from divsbl.solvers.scene_method import Recovered, Report
+from divsbl.solvers.method import Recovered, Report
 
 # The denoiser's noise level in the first and the last round, in a rough tile of pixels from 0 to 1.
 _FIRST_LEVEL, _LAST_LEVEL = 0.09, 0.008

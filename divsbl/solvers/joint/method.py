@@ -23,7 +23,7 @@ from divsbl.solvers.joint.picture_prior import picture_stages
 from divsbl.solvers.joint.planes import blurred
 from divsbl.solvers.joint.prior import local_variances
 from divsbl.solvers.joint.sound_prior import sound_stages, window_sizes
-from divsbl.solvers.scene_method import Recovered, Report
+from divsbl.solvers.method import Recovered, Report
 
 # The second pass over similar patches is automatic for pictures of at most so many values.
 _FEW_VALUES = 70_000

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import streamlit as st
 
-from divsbl.pipelines.methods import ALL_METHODS, label
 from divsbl.pipelines.recipe import EXCERPT_SETTINGS, MEASUREMENTS, UPLOAD, method_specs
 from divsbl.plots.tuning import value_text
 from divsbl.solvers.options import DATA_OPTIONS
+from divsbl.solvers.registry import REGISTRY, find, label
 from divsbl.ui.controls.uploads import open_saved_run
 from divsbl.ui.shell import PAGES, as_text
 from divsbl.ui.state.store import Store, hand_over
@@ -47,27 +47,27 @@ def source_picker(bench: Workbench, names: Mapping[str, str]) -> str:
 
 def method_picker(store: Store, default: str = "") -> None:
     """`default` stands in for a setting whose own default is None."""
-    offered = [name for name in ALL_METHODS if name in store.specs["methods"].choices]
+    offered = [name for name in REGISTRY if name in store.specs["methods"].choices]
 
     def chosen(text: str | None) -> list[str]:
         names = (default if text is None else text).split(",")
         return [name for name in offered if name in names]
 
     def title(name: str) -> str:
-        return f"{label(name)} · slow" if ALL_METHODS[name].slow else label(name)
+        return f"{label(name)} · slow" if find(name).slow else label(name)
 
     st.pills(
         "Methods",
         offered,
         format_func=title,
         selection_mode="multi",
-        help="\n\n".join(f"**{label(name)}.** {ALL_METHODS[name].description}" for name in offered),
+        help="\n\n".join(f"**{label(name)}.** {find(name).description}" for name in offered),
         **store.bind("methods", chosen, lambda names: ",".join(chosen(",".join(names)))),
     )
 
 
 def sensing_picker(store: Store) -> None:
-    offered = store.specs["sensing"].choices
+    offered = list(store.specs["sensing"].choices)
 
     def title(name: str) -> str:
         if name == "missing" and store.scope == "image":

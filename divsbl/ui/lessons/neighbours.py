@@ -9,10 +9,10 @@ from divsbl.arrays import Floats
 from divsbl.media.samples import PICTURES, sample_array
 from divsbl.pipelines.engine import Reconstruction, Solver, recover
 from divsbl.pipelines.image import ImageLayout, ImageScene
-from divsbl.pipelines.methods import label
 from divsbl.plots.photos import cropped_to, photos_and_errors
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import Settings, setting
+from divsbl.solvers.registry import label
 from divsbl.ui import shell
 from divsbl.ui.lessons.lesson import Lesson, progress_area, sensing_setting
 from divsbl.ui.state.cache import SHARED

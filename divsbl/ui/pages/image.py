@@ -9,7 +9,7 @@ from divsbl.media.samples import PICTURES
 from divsbl.pipelines import sharpening
 from divsbl.pipelines.engine import Reconstruction, cropped
 from divsbl.pipelines.image import ImageScene
-from divsbl.pipelines.methods import is_whole, label
+from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
 from divsbl.ui.controls import sidebar as controls
 from divsbl.ui.controls.uploads import receive, use_as_source
@@ -99,7 +99,7 @@ def _large_run(scene: ImageScene, runs: results.Runs) -> Reconstruction | None:
 
 
 def _has_rounds(scene: ImageScene, run: Reconstruction | None) -> bool:
-    if run is None or not is_whole(run.method):
+    if run is None or not find(run.method).takes_scene:
         return False
     return run.metrics["rounds"] > 1 and scene.truth.size <= sharpening.MOST_VALUES
 

@@ -8,12 +8,12 @@ import streamlit as st
 from divsbl.experiments import tuning
 from divsbl.experiments.sweeps import conditions_of
 from divsbl.pipelines.api import LAYOUTS
-from divsbl.pipelines.engine import Reconstruction, cropped, recover
-from divsbl.pipelines.methods import ALL_METHODS, label, refusal
+from divsbl.pipelines.engine import Reconstruction, cropped, recover, refusal
 from divsbl.pipelines.recipe import MEASUREMENTS
 from divsbl.pipelines.scene import Scene
 from divsbl.plots.tuned_run import tuned_run
 from divsbl.settings import Spec
+from divsbl.solvers.registry import OFFERED_NAMES, find, label, offered
 from divsbl.ui import shell
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.store import Store, adopt, link_parameters, publish, show_notices
@@ -33,7 +33,7 @@ _SPECS = {
         name="problem",
     ),
     "method": Spec(
-        "divsbl", "Method", "The method to tune.", str, choices=tuple(ALL_METHODS), name="method"
+        "divsbl", "Method", "The method to tune.", str, choices=OFFERED_NAMES, name="method"
     ),
     "tool": Spec("sweep", "Tool", "The open tab.", str, choices=tuple(_TOOLS), name="tool"),
     **searches.SPECS,
@@ -86,9 +86,9 @@ def _sidebar(page: Store, bench: Workbench) -> None:
     store = bench.store
     page.choose("problem", list(LAYOUTS), st.segmented_control, str.title, required=True)
     method = page.choose(
-        "method", list(ALL_METHODS), st.selectbox, label, then=lambda: page.reset("x", "y")
+        "method", list(offered()), st.selectbox, label, then=lambda: page.reset("x", "y")
     )
-    entry = ALL_METHODS[method]
+    entry = find(method)
     st.caption(f"{entry.description} It is slow." if entry.slow else entry.description)
     names = pins.option_names(method)
     for name in names[:_OPTIONS_IN_VIEW]:

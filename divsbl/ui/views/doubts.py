@@ -8,8 +8,8 @@ from streamlit.delta_generator import DeltaGenerator
 
 from divsbl.experiments.checks import problem_doubts
 from divsbl.pipelines.gaps import GapScene
-from divsbl.pipelines.methods import is_whole, label
 from divsbl.solvers.diagnosis.diagnose import Doubt
+from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.workbench import Workbench
@@ -26,9 +26,11 @@ class Doubts:
         recipe, self.store = bench.recipe, bench.store
         self.selected = recipe.methods
         self.problem = replace(bench.scene.problem(index), x=None)
-        self.fits = {m: bench.piece(run, index) for m, run in runs.items() if not is_whole(m)}
+        self.fits = {
+            m: bench.piece(run, index) for m, run in runs.items() if not find(m).takes_scene
+        }
         self.keys = {m: bench.key("doubts", recipe.solver(m), index) for m in self.fits}
-        self.unchecked = [label(method) for method in runs if is_whole(method)]
+        self.unchecked = [label(method) for method in runs if find(method).takes_scene]
         # Filled gaps have a test of their own, which stands above.
         self.checks = "other checks" if isinstance(bench.scene, GapScene) else "checks"
         self.where = f" in segment {index}" if bench.scene.count > 1 else ""

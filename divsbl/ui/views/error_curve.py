@@ -7,10 +7,10 @@ import streamlit as st
 
 from divsbl.experiments.checks import scene_errors
 from divsbl.experiments.sweeps import CONDITIONS, conditions_of, posed
-from divsbl.pipelines.methods import find_method, label
 from divsbl.pipelines.scene import Scene
 from divsbl.plots.error_curve import error_curve
 from divsbl.problems.sensing import Sensing
+from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
 from divsbl.ui.state.cache import SHARED, owner
 from divsbl.ui.state.workbench import Workbench
@@ -96,7 +96,7 @@ def _affordable(scene: Scene, runs: Runs) -> list[str]:
     slow = [
         method
         for method, run in runs.items()
-        if find_method(method).slow or run.metrics["rounds"] * work_a_round > _SLOW_WORK
+        if find(method).slow or run.metrics["rounds"] * work_a_round > _SLOW_WORK
     ]
     if not slow:
         return list(runs)

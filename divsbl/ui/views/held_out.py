@@ -9,7 +9,7 @@ import streamlit as st
 from divsbl.experiments.checks import held_out_score
 from divsbl.experiments.trial_gaps import GapTrial, gap_trial, worst_segment
 from divsbl.pipelines.gaps import GapScene
-from divsbl.pipelines.methods import label
+from divsbl.solvers.registry import label
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.scores import Metrics, Runs, ranking

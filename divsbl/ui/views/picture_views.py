@@ -8,12 +8,12 @@ import streamlit as st
 from divsbl.arrays import Floats, ceil_div
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.image import ImageScene
-from divsbl.pipelines.methods import label
 from divsbl.pipelines.sharpening import estimates_by_round
 from divsbl.plots import pictures
 from divsbl.plots.style import TRUTH, colour
 from divsbl.problems.metrics import psnr
 from divsbl.problems.uncertainty import map_quality
+from divsbl.solvers.registry import label
 from divsbl.ui import shell
 from divsbl.ui.components import mount
 from divsbl.ui.served import number_in, served

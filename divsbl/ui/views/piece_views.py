@@ -9,13 +9,13 @@ import streamlit as st
 from divsbl.arrays import Floats
 from divsbl.execution.workers import ordered_map
 from divsbl.pipelines.engine import solve_pair
-from divsbl.pipelines.methods import find_method, is_whole, label
 from divsbl.plots import coefficients
 from divsbl.plots.intervals import intervals
 from divsbl.plots.part import Part
 from divsbl.plots.replay import replay
 from divsbl.problems.arrival import power
 from divsbl.problems.problem import Problem
+from divsbl.solvers.registry import find, label
 from divsbl.solvers.result import Result
 from divsbl.ui import shell
 from divsbl.ui.components.product import product
@@ -56,7 +56,7 @@ class Piece:
 
     def block_size(self, method: str) -> int:
         """The size of the method's preset blocks; 0 if it has none, or the user's groups."""
-        on_grid = find_method(method).uses_blocks and self.problem.groups is None
+        on_grid = find(method).uses_blocks and self.problem.groups is None
         return int(self.bench.store["block_size"]) if on_grid else 0
 
     def having(self, what: str, *fields: str) -> dict[str, Result]:
@@ -166,7 +166,7 @@ def measurement(piece: Piece) -> None:
 
 
 def rounds(piece: Piece) -> None:
-    bench, offered = piece.bench, [method for method in piece.runs if not is_whole(method)]
+    bench, offered = piece.bench, [method for method in piece.runs if not find(method).takes_scene]
     if not offered:
         st.info("Choose a method that solves one piece at a time, such as DivSBL, to replay it.")
         return

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import streamlit as st
 
-from divsbl.pipelines.methods import find_method, is_whole, label
 from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD, Recipe, method_specs
 from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.signal_sources import ARRIVAL, DATA_SETTINGS, DRAWN
@@ -13,6 +12,7 @@ from divsbl.plots.tuning import value_text
 from divsbl.problems.synthetic import KINDS, SignalShape
 from divsbl.settings import specs
 from divsbl.solvers.options import DATA_OPTIONS
+from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
 from divsbl.ui.controls.sidebar import SENSINGS
 from divsbl.ui.state.page_settings import page_specs
@@ -38,9 +38,9 @@ def option_label(name: str, text: str) -> str:
 
 def option_names(method: str) -> list[str]:
     """The page settings that reach this method."""
-    names = ["block_size"] if find_method(method).uses_blocks else []
+    names = ["block_size"] if find(method).uses_blocks else []
     names += [*method_specs(method), "known_noise"]
-    return names if is_whole(method) else [*names, *DATA_OPTIONS]
+    return names if find(method).takes_scene else [*names, *DATA_OPTIONS]
 
 
 def _problem_settings(recipe: Recipe, scene: Scene) -> dict[str, object]:

@@ -10,9 +10,9 @@ from divsbl.arrays import Floats
 from divsbl.media.export import to_bytes, write_sound
 from divsbl.media.sound.audio import Audio
 from divsbl.pipelines.audio import AudioScene
-from divsbl.pipelines.methods import label
 from divsbl.plots.sound import envelope
 from divsbl.plots.style import MISS, TRUTH, colour
+from divsbl.solvers.registry import label
 from divsbl.ui.components import mount
 from divsbl.ui.served import number_in, served
 from divsbl.ui.state.cache import SHARED

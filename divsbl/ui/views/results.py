@@ -8,9 +8,9 @@ import streamlit as st
 
 from divsbl.errors import InputError
 from divsbl.pipelines.engine import Reconstruction
-from divsbl.pipelines.methods import is_whole, label
 from divsbl.pipelines.recipe import MEASUREMENTS
 from divsbl.pipelines.scene import Scene
+from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
 from divsbl.ui.state.store import adopt, link_parameters, publish, show_notices
 from divsbl.ui.state.workbench import Step, Workbench
@@ -94,7 +94,7 @@ def offer_whole(bench: Workbench, place: Any, noun: str) -> None:
     with place, suppress(InputError):  # as when the whole file has a gap that the excerpt lacks
         everything = recipe.changing({"whole": True})
         size = _size(bench.kept_scene(everything))
-        quick = [method for method in recipe.methods if is_whole(method)]
+        quick = [method for method in recipe.methods if find(method).takes_scene]
         offers_full = bool(quick) and size > _size(bench.scene) and bench.kind != "signal"
         if offers_full:
             steps = bench.steps(recipe.changing({"full": True}))

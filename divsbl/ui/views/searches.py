@@ -8,17 +8,17 @@ import streamlit as st
 from divsbl.experiments import tuning
 from divsbl.experiments.advice import Advice, Finding, advise
 from divsbl.experiments.sweeps import CONDITIONS, Sweep, SweepResult, page_settings, sweepable
-from divsbl.pipelines.methods import ALL_METHODS, is_whole, label
 from divsbl.plots.panels import Figure
 from divsbl.plots.tuning import sweep_curve, sweep_map, value_text
 from divsbl.settings import Spec, specs
+from divsbl.solvers.registry import find, label, offered
 from divsbl.ui import shell
 from divsbl.ui.state.cache import SHARED, owner
 from divsbl.ui.state.store import Store
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.work import background
 
-_OPTIONS = (name for entry in ALL_METHODS.values() for name in specs(entry.options))
+_OPTIONS = (name for entry in offered().values() for name in specs(entry.options))
 _NAMES = (*dict.fromkeys(_OPTIONS), *CONDITIONS)
 SPECS = {
     "x": Spec(None, "Sweep", "The setting to vary.", str, choices=_NAMES, name="x"),
@@ -106,7 +106,7 @@ def _swept(page: Store, bench: Workbench, plan: Sweep) -> SweepResult | None:
             total=plan.solves,
             stores=(page, bench.store),
             ask=f"Run the sweep of {plan.solves:,} solves",
-            wait_for_click=ALL_METHODS[plan.method].slow or work > _QUICK_WORK,
+            wait_for_click=find(plan.method).slow or work > _QUICK_WORK,
         )
         if outcomes is None:
             return None
@@ -125,7 +125,7 @@ def _figure(plan: Sweep, result: SweepResult, score: str) -> tuple[Figure, str]:
         caption = "One problem"
     else:
         caption = f"The mean over {repeats} random problems"
-    if plan.scene.count > 1 and not is_whole(plan.method):
+    if plan.scene.count > 1 and not find(plan.method).takes_scene:
         caption += f", on up to {tuning.PIECES} pieces each"
     if len(titles) == 1:
         figure = sweep_curve(plan.method, titles[0], values[0], result.errors, score, here[0])
@@ -156,7 +156,7 @@ def _percent(share: float) -> str:
 def suggest(page: Store, bench: Workbench) -> None:
     method, recipe, seed = page["method"], bench.recipe, bench.store["seed"]
     solver, tried = recipe.solver(method), tuning.candidates(method)[0].keys()
-    if is_whole(method) or not tried:
+    if find(method).takes_scene or not tried:
         st.info(
             f"{label(method)} sets itself up from the measurements. There is nothing to suggest."
         )
@@ -187,7 +187,7 @@ def suggest(page: Store, bench: Workbench) -> None:
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.markdown(f"Suggested: **{_described(method, suggestions[0].point)}**", width="stretch")
         _apply_button(bench, method, suggestions[0].point, "Apply the suggestion")
-    table = specs(ALL_METHODS[method].options)
+    table = specs(find(method).options)
     rows = [
         [
             *map(value_text, entry.point.values()),
@@ -202,7 +202,7 @@ def suggest(page: Store, bench: Workbench) -> None:
 
 
 def _described(method: str, point: Mapping[str, Any]) -> str:
-    table = specs(ALL_METHODS[method].options)
+    table = specs(find(method).options)
     parts = (f"{table[name].label} = {value_text(value)}" for name, value in point.items())
     return shell.as_text(" with ".join(parts))
 

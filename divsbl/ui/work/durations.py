@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import cast
 
 from divsbl.pipelines.engine import recover
-from divsbl.pipelines.methods import is_whole
 from divsbl.pipelines.recipe import Recipe
 from divsbl.pipelines.scene import SimulatedScene
 from divsbl.pipelines.timing import Duration, piecewise_duration, scaled_duration, worst_seconds
+from divsbl.solvers.registry import find
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.workbench import Step, Workbench
 from divsbl.ui.work import jobs
@@ -31,7 +31,7 @@ def total_duration(bench: Workbench, steps: Sequence[Step]) -> Duration:
 
 def _tried(bench: Workbench, step: Step) -> Duration:
     try:
-        if is_whole(step.method):
+        if find(step.method).takes_scene:
             return _from_the_usual_excerpt(bench, step)
         return piecewise_duration(step.scene, step.solver)
     except (ArithmeticError, ValueError):
@@ -71,14 +71,14 @@ def over_budget(seconds: Mapping[str, float]) -> set[str]:
 
 def is_small(step: Step) -> bool:
     """Whether it is one problem that is solved in a moment, such as the Signal page starts on."""
-    if is_whole(step.method) or step.scene.count > 1:
+    if find(step.method).takes_scene or step.scene.count > 1:
         return False
     return worst_seconds(step.scene, step.solver) < _SMALL_SECONDS
 
 
 def could_be_long(steps: Sequence[Step]) -> bool:
     """If not, a slow start means a busy server or a first launch, and a trial would add to it."""
-    piecewise = [step for step in steps if not is_whole(step.method)]
+    piecewise = [step for step in steps if not find(step.method).takes_scene]
     return sum(worst_seconds(step.scene, step.solver) for step in piecewise) > jobs.LONG_SECONDS
 
 

@@ -8,7 +8,7 @@ from divsbl.arrays import Floats
 from divsbl.errors import InputError
 from divsbl.execution.worker import load_kernels
 from divsbl.pipelines.engine import recover
-from divsbl.pipelines.methods import find_method, is_whole, label
+from divsbl.solvers.registry import find, label
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.workbench import Step
 from divsbl.ui.work import front_lane
@@ -33,12 +33,12 @@ def recover_each(job: Job, steps: Sequence[Step], weights: Sequence[float]) -> N
             start: float = before,
             span: float = weight,
         ) -> None:
-            job.partial = step.key, canvas if done or is_whole(step.method) else None
+            job.partial = step.key, canvas if done or find(step.method).takes_scene else None
             job.report((start + span * done / step.scene.count) / total, _activity(step, done))
 
         job.report(before / total, _activity(step, 0))
         try:
-            if not is_whole(step.method):
+            if not find(step.method).takes_scene:
                 load_kernels(step.method)
             with front_lane.entered() if is_small(step) else nullcontext():
                 run = recover(step.scene, step.solver, progress=report, details=_details(step))
@@ -55,14 +55,14 @@ def recover_each(job: Job, steps: Sequence[Step], weights: Sequence[float]) -> N
 def _details(step: Step) -> int:
     """How many pieces' results to keep."""
     scene = step.scene
-    if not is_whole(step.method):
+    if not find(step.method).takes_scene:
         return max(1, _DETAILED_COEFFICIENTS // scene.n)
     return scene.count if scene.count * scene.n <= _DETAILED_COEFFICIENTS_WHOLE else 1
 
 
 def _activity(step: Step, done: int) -> str:
     text = f"Running {label(step.method)}"
-    if find_method(step.method).slow:
+    if find(step.method).slow:
         text += " (a sampler, so this is slow)"
     if step.scene.count > 1:
         text += f": {done:,} of {step.scene.count:,}"

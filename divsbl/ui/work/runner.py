@@ -14,9 +14,9 @@ import streamlit as st
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
 from divsbl.execution.workers import crowded
-from divsbl.pipelines.engine import Reconstruction
-from divsbl.pipelines.methods import find_method, is_whole, refusal
+from divsbl.pipelines.engine import Reconstruction, refusal
 from divsbl.pipelines.timing import Duration
+from divsbl.solvers.registry import find
 from divsbl.ui.state import visitor
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.store import notify
@@ -175,7 +175,7 @@ def _quick_steps(bench: Workbench, steps: Sequence[Step]) -> list[Step]:
 def _in_running_order(steps: Sequence[Step]) -> list[Step]:
     """Whole-scene methods first, as they are quick and lead the page; samplers last."""
     return sorted(
-        steps, key=lambda step: (not is_whole(step.method), find_method(step.method).slow)
+        steps, key=lambda step: (not find(step.method).takes_scene, find(step.method).slow)
     )
 
 

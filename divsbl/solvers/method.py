@@ -1,0 +1,88 @@
+"""A method is an object that says what it can do. It is sent to worker processes as it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from divsbl.arrays import Floats
+from divsbl.problems.cutting import Cutting
+from divsbl.problems.measurements import Measurements
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method that solves one problem: `run(model, options, monitor)` returns a `Result`.
+
+    `options` is a subclass of `Options`, and `gives` names the optional fields of `Result` that
+    the method fills. A `general` method also takes complex data and several measurement vectors.
+    One that is not `offered` stays out of the lists on pages and in commands.
+    """
+
+    takes_scene: ClassVar[bool] = False
+
+    label: str
+    description: str = field(repr=False)
+    options: type[Any]
+    run: Callable[..., Any] = field(repr=False)
+    gives: tuple[str, ...] = ()
+    uses_blocks: bool = False
+    slow: bool = False
+    general: bool = False
+    offered: bool = True
+    name: str = ""  # its key in the registry, which `registry.find` fills in
+
+
+# Called after each round with the estimate so far, in the data's shape. None if nobody watches.
+# Either way a method reaches `heartbeat.checkpoint` in each round, where it can be cancelled.
+Report = Callable[[Floats], None] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Recovered:
+    """`estimate` and `std` have the data's shape. `noise_std` has one value a piece.
+
+    `gamma` is (pieces, n): the local prior variance of each coefficient in the cutting's basis.
+    """
+
+    estimate: Floats
+    noise_std: Floats
+    n_iter: int
+    converged: bool = True
+    std: Floats | None = None
+    gamma: Floats | None = None
+
+
+def _no_margin(cutting: Cutting) -> int:
+    return 0
+
+
+def _nothing_learned(measurements: Measurements, options: Any) -> None:
+    return None
+
+
+def _no_refusal(kind: str, sensing: str) -> str:
+    return ""
+
+
+def _no_forecast(cutting: Cutting, sensing: str) -> float:
+    return 0.0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SceneMethod(Method):
+    """A method that recovers all pieces of a sound, a picture or a signal together.
+
+    A large scene is recovered in strips, which overlap by `margin` pixels or samples.
+    `learn(measurements, options)` runs once, on about `sample_size` places from all over the scene.
+    What it returns is passed to `run(measurements, learned, options, report, details)`, which gives
+    a `Recovered` for each strip. `refusal(kind, sensing)` says why the method cannot recover such a
+    scene, and is empty if it can. `seconds(cutting, sensing)` is a rough forecast for one core.
+    """
+
+    takes_scene: ClassVar[bool] = True
+
+    learn: Callable[[Measurements, Any], Any] = _nothing_learned
+    sample_size: int = 1
+    margin: Callable[[Cutting], int] = _no_margin
+    seconds: Callable[[Cutting, str], float] = _no_forecast
+    refusal: Callable[[str, str], str] = _no_refusal
