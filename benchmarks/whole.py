@@ -103,7 +103,7 @@ def border_ratio(picture, method):
 
 def biharmonic(picture, rate):
     scene = make_scene(picture, {"sensing": "missing", "sample_rate": rate, **SMALL})
-    measured = scene.measurements()
+    measured = scene.observe()
     known = scene.cutting.join_all(measured.operator.adjoint(np.ones_like(measured.y)))
     return psnr(inpaint_biharmonic(scene.damaged(), known == 0).clip(0, 1), scene.truth)
 

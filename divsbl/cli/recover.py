@@ -16,7 +16,7 @@ from divsbl.errors import InputError
 from divsbl.media.export import ARRAY_FORMATS, PICTURE_FORMATS, SOUND_FORMATS
 from divsbl.media.tables.measurements import pick_measurements
 from divsbl.media.tables.reading import Reading
-from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene, make_window
+from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene
 from divsbl.pipelines.engine import Solver, cropped
 from divsbl.pipelines.outputs import FORMATS, check_format
 from divsbl.pipelines.signal import MeasuredScene
@@ -72,7 +72,7 @@ def reconstruct(
         raise InputError(
             f"{flag_name(misplaced[0])} does not apply to {scene.kind} files. Leave it out."
         )
-    window = make_window(scene, settings)
+    window = scene.window(settings)
     check_output(output, FORMATS[scene.kind])
     check_format(window, form)
     solver = Solver.create(method, {"block_size": scene.block_size, **options}, known_noise)

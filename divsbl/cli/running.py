@@ -14,7 +14,7 @@ from divsbl.execution.workers import core_count
 from divsbl.media.export import WriteError, atomic_file
 from divsbl.pipelines.engine import Reconstruction, Solver, recover, refusal
 from divsbl.pipelines.outputs import write_reconstruction
-from divsbl.pipelines.scene import Scene, SimulatedScene
+from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.timing import Duration
 from divsbl.solvers.method import SceneMethod
 from divsbl.solvers.registry import find
@@ -59,13 +59,13 @@ class _Advice:
         if trial_seconds < _TRIAL_SECONDS or trial_pieces == 0:
             return
         total = elapsed + (self._scene.count - done) * trial_seconds / trial_pieces
-        if total > _LONG_SECONDS and isinstance(self._scene, SimulatedScene):
+        if total > _LONG_SECONDS:
             self._is_settled = True
             self._say(total, self._scene)
 
-    def _say(self, total: float, scene: SimulatedScene) -> None:
+    def _say(self, total: float, scene: Scene) -> None:
         on_one_core = cast(SceneMethod, find(FAST_METHOD)).seconds(
-            scene.cutting, scene.sensing.sensing
+            scene.cutting, scene.operator_type
         )
         if (fast := on_one_core / self._workers) < total:
             note(

@@ -12,7 +12,7 @@ from divsbl.experiments import tuning
 from divsbl.experiments.tuning import Outcome, SceneTrial, Trial
 from divsbl.pipelines.engine import Solver
 from divsbl.pipelines.recipe import Recipe
-from divsbl.pipelines.scene import Scene, SimulatedScene, digest
+from divsbl.pipelines.scene import Scene, digest
 from divsbl.pipelines.signal_sources import ARRIVAL
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import Spec, specs
@@ -30,7 +30,7 @@ _SEEDS = 2**32
 
 def conditions_of(recipe: Recipe, scene: Scene) -> list[str]:
     """Those of `CONDITIONS` that can vary. Measurements that a user brings are what they are."""
-    if isinstance(scene, SimulatedScene):
+    if scene.sensing:
         return list(CONDITIONS)
     return ["snr"] if recipe.source == ARRIVAL else []
 
@@ -64,9 +64,7 @@ def posed(recipe: Recipe, scene: Scene, changes: Mapping[str, Any]) -> Scene:
     changed = recipe.changing(changes)
     if changed.data_key != recipe.data_key:
         return changed.scene()
-    if isinstance(scene, SimulatedScene):
-        return scene.measured_by(Sensing.pick(changed.values))
-    return scene
+    return scene.measured_by(Sensing.pick(changed.values))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from divsbl.execution.workers import ordered_map
 from divsbl.pipelines.engine import Solver, cropped, recover
 from divsbl.pipelines.scene import Scene
 from divsbl.problems.problem import Problem
-from divsbl.problems.sensing import Stream, random_stream
+from divsbl.problems.streams import Stream, random_stream
 from divsbl.settings import specs
 from divsbl.solvers.options import DATA_OPTIONS
 from divsbl.solvers.registry import find

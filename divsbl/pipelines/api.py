@@ -95,7 +95,7 @@ def reconstruct(
     solver = Solver.create(
         method, {"block_size": scene.block_size, **chosen, **(options or {})}, known_noise
     )
-    window = make_window(scene, settings)
+    window = scene.window(settings)
     solved = scene if find(method).takes_scene else window
     run = recover(solved, solver, workers=workers, details=max(solved.count, 1) if details else 0)
     return cropped(run, window)
@@ -113,15 +113,6 @@ def make_scene(data: Audio | ArrayLike, settings: Mapping[str, Any]) -> Scene:
     if array.ndim == 1:
         return SignalScene(array, sensing, layout)
     return ImageScene(array, sensing, ImageLayout.pick(settings))
-
-
-def make_window(scene: Scene, settings: Mapping[str, Any]) -> Scene:
-    """The part of a picture or a sound that `settings` pick. By default, the scene itself."""
-    if isinstance(scene, ImageScene):
-        return scene.window(ImageWindow.pick(settings))
-    if isinstance(scene, AudioScene):
-        return scene.window(AudioWindow.pick(settings))
-    return scene
 
 
 def _series(data: ArrayLike) -> Floats | None:

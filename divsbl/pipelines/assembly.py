@@ -1,4 +1,4 @@
-"""Run a whole-scene method in overlapping strips, so that its memory does not grow with the data.
+"""Run a scene method in overlapping strips, so that its memory does not grow with the data.
 
 Workers are threads, which share the canvas. On a crowded server they hand their strips to
 the worker processes, which leaves the interpreter lock to the pages.
@@ -19,9 +19,9 @@ from divsbl.errors import InputError
 from divsbl.execution.clock import work_clock
 from divsbl.execution.workers import core_count, crowded, in_no_hurry, ordered_map
 from divsbl.heartbeat import Cancelled, checkpoint, heartbeat
-from divsbl.pipelines.scene import SimulatedScene
-from divsbl.pipelines.strips import Strip, measure_sample, measure_strip, strips
-from divsbl.problems.measurements import Measurements
+from divsbl.pipelines.scene import Scene
+from divsbl.pipelines.strips import Strip, observe_sample, strips
+from divsbl.problems.observation import Observation
 from divsbl.solvers.method import Recovered, Report, SceneMethod
 from divsbl.solvers.result import Result
 
@@ -43,8 +43,8 @@ class Assembly:
     seconds: float = 0.0
 
 
-def recover_whole(
-    scene: SimulatedScene,
+def recover_in_strips(
+    scene: Scene,
     method: SceneMethod,
     options: Any,
     known_noise: bool,
@@ -58,42 +58,42 @@ def recover_whole(
     """Keep the `Result` of the pieces in `kept`. With `only_piece`, run its strip alone."""
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
-    whole, parts = Assembly(scene.blank()), strips(scene.cutting)
+    assembly, parts = Assembly(scene.blank()), strips(scene.cutting)
     if with_std and "std" in method.gives:
-        whole.std = scene.blank()
+        assembly.std = scene.blank()
     is_small = len(parts) <= _MOST_STRIPS_OF_A_SMALL_SCENE
     if only_piece is not None:
         row, column, _ = scene.cutting.locate(only_piece)
         parts = [part for part in parts if row in part.rows and column in part.columns]
 
     started = work_clock()
-    with heartbeat(lambda: progress(0, whole.canvas)):
-        learned = method.learn(measure_sample(scene, method.sample_size, known_noise), options)
-    whole.seconds = work_clock() - started
+    with heartbeat(lambda: progress(0, assembly.canvas)):
+        learned = method.learn(observe_sample(scene, method.sample_size, known_noise), options)
+    assembly.seconds = work_clock() - started
     solver = _StripSolver(method.run, learned, options, with_std)
-    work = _Work(scene, solver, method.margin(scene.cutting), known_noise, kept, is_small, whole)
+    work = _Work(scene, solver, method.margin(scene.cutting), known_noise, kept, is_small, assembly)
     threads = min(workers or core_count(), len(parts))
     if threads == 1:
-        with heartbeat(lambda: progress(whole.done, whole.canvas)):
+        with heartbeat(lambda: progress(assembly.done, assembly.canvas)):
             for part in parts:
                 work.recover(part)
                 checkpoint()
     else:
         _in_threads(work, parts, threads, progress)
-    whole.pieces = dict(sorted(whole.pieces.items()))
-    return whole
+    assembly.pieces = dict(sorted(assembly.pieces.items()))
+    return assembly
 
 
 @dataclass(frozen=True, eq=False)
 class _StripSolver:
     """A method with all that it needs apart from a strip's measurements."""
 
-    run: Callable[[Measurements, Any, Any, Report, bool], Recovered]
+    run: Callable[[Observation, Any, Any, Report, bool], Recovered]
     learned: Any
     options: Any
     details: bool
 
-    def solve(self, measured: Measurements, report: Report = None) -> tuple[Recovered, float]:
+    def solve(self, measured: Observation, report: Report = None) -> tuple[Recovered, float]:
         """The strip, and the seconds that it took."""
         started = work_clock()
         found = self.run(measured, self.learned, self.options, report, self.details)
@@ -102,17 +102,17 @@ class _StripSolver:
 
 @dataclass(frozen=True, eq=False)
 class _Work:
-    scene: SimulatedScene
+    scene: Scene
     solver: _StripSolver
     margin: int
     known_noise: bool
     kept: Container[int]
     is_small: bool
-    whole: Assembly
+    assembly: Assembly
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def recover(self, own: Strip) -> None:
-        report = partial(self._paste, own, self.whole.canvas) if self.is_small else None
+        report = partial(self._paste, own, self.assembly.canvas) if self.is_small else None
         self.enter(own, *self.solver.solve(self.measured(own), report))
 
     def recover_in_worker(self, own: Strip) -> None:
@@ -120,27 +120,27 @@ class _Work:
             (solved,) = ordered_map(_StripSolver.solve, self.solver, [self.measured(own)], 1)
         self.enter(own, *solved)
 
-    def measured(self, own: Strip) -> Measurements:
+    def measured(self, own: Strip) -> Observation:
         """The strip with its margins."""
         started = work_clock()
-        measured = measure_strip(self.scene, self._widened(own), self.known_noise)
+        measured = self.scene.observe(*self._widened(own), self.known_noise)
         with self.lock:
-            self.whole.seconds += work_clock() - started
+            self.assembly.seconds += work_clock() - started
         return measured
 
     def enter(self, own: Strip, found: Recovered, seconds: float) -> None:
-        whole = self.whole
-        self._paste(own, whole.canvas, found.estimate)
-        if whole.std is not None and found.std is not None:
-            self._paste(own, whole.std, found.std)
+        assembly = self.assembly
+        self._paste(own, assembly.canvas, found.estimate)
+        if assembly.std is not None and found.std is not None:
+            self._paste(own, assembly.std, found.std)
         pieces = self._results(own, self._widened(own), found) if self.solver.details else {}
         count = len(own.rows) * len(own.columns) * self.scene.cutting.channels
         with self.lock:
-            whole.pieces |= pieces
-            whole.done += count
-            whole.rounds += count * found.n_iter
-            whole.converged += count * found.converged
-            whole.seconds += seconds
+            assembly.pieces |= pieces
+            assembly.done += count
+            assembly.rounds += count * found.n_iter
+            assembly.converged += count * found.converged
+            assembly.seconds += seconds
 
     def _widened(self, own: Strip) -> Strip:
         return own.widened(self.margin, self.scene.cutting)
@@ -195,7 +195,7 @@ def _in_threads(
             for future in finished:
                 future.result()
             checkpoint()
-            progress(work.whole.done, work.whole.canvas)
+            progress(work.assembly.done, work.assembly.canvas)
     finally:
         stopped.set()
         pool.shutdown(cancel_futures=True)

@@ -1,8 +1,9 @@
 """Sound, frame by frame and channel by channel, in the DCT."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,18 +62,23 @@ class AudioScene(SimulatedScene):
     `start` is the time of the first sample, in seconds from the start of the recording.
     """
 
-    kind, block_size = "audio", 16
+    block_size = 16
     cutting: Frames
+    rate: int
 
     def __init__(self, audio: Audio, sensing: Sensing, layout: AudioLayout) -> None:
         excerpt = _excerpt(audio, layout)
         self.rate, self._excerpt_start = excerpt.rate, layout.start
         even_length = 2 * ceil_div(len(excerpt.samples), 2)
-        frames = Frames(excerpt.samples.shape, min(layout.frame, even_length), _is_lapped(sensing))
+        frames = Frames(
+            excerpt.samples.shape,
+            min(layout.frame, even_length),
+            sensing.operator_type.allows_overlap,
+        )
         super().__init__(excerpt.samples, sensing, frames)
 
     def _cutting_for(self, sensing: Sensing) -> Frames:
-        return replace(self.cutting, lapped=_is_lapped(sensing))
+        return replace(self.cutting, lapped=sensing.operator_type.allows_overlap)
 
     @property
     def start(self) -> float:
@@ -90,7 +96,8 @@ class AudioScene(SimulatedScene):
     def frame_start(self, frame: int) -> float:
         return self._excerpt_start + frame * self.n / self.rate
 
-    def window(self, chosen: AudioWindow) -> Self:
+    def window(self, settings: Mapping[str, Any]) -> Self:
+        chosen = AudioWindow.pick(settings)
         if chosen.stretch is None:
             return self
         overlap, total = self.cutting.overlap, self.cutting.rows
@@ -100,11 +107,6 @@ class AudioScene(SimulatedScene):
         first = 0 if frames.start == 0 else frames.start * self.n + overlap
         last = len(self.truth) if frames.stop == total else frames.stop * self.n - overlap
         return self._window(frames, range(1), (slice(first, last),))
-
-
-def _is_lapped(sensing: Sensing) -> bool:
-    """Mirrors and dropouts act on the samples as they were recorded, so frames cannot overlap."""
-    return sensing.sensing == "gaussian"
 
 
 def _excerpt(audio: Audio, layout: AudioLayout) -> Audio:

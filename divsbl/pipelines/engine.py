@@ -1,5 +1,6 @@
 """Run one method, of either kind, over a scene."""
 
+import copy
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -14,17 +15,18 @@ from divsbl.execution.workers import ordered_map
 from divsbl.heartbeat import heartbeat
 from divsbl.kernel import one_blas_thread
 from divsbl.memory import require_memory
-from divsbl.pipelines.assembly import Assembly, recover_whole
-from divsbl.pipelines.scene import Scene, SimulatedScene
+from divsbl.pipelines.assembly import Assembly, recover_in_strips
+from divsbl.pipelines.scene import Scene
 from divsbl.problems.problem import Problem
-from divsbl.problems.uncertainty import sample_variance
 from divsbl.settings import Settings, specs
 from divsbl.solvers.api import solve
+from divsbl.solvers.baselines.oracle import oracle_fit
 from divsbl.solvers.method import Method, SceneMethod
 from divsbl.solvers.model import Callback
 from divsbl.solvers.options import DATA_OPTIONS
 from divsbl.solvers.registry import ORACLE, find
 from divsbl.solvers.result import Result
+from divsbl.solvers.uncertainty import sample_variance
 
 # Called with the pieces done and the canvas so far. Raising from it cancels the run.
 Progress = Callable[[int, Floats], None]
@@ -132,12 +134,12 @@ def refusal(method: str | Method, scene: Scene) -> str:
     entry = find(method)
     if not isinstance(entry, SceneMethod):
         return ""
-    if not isinstance(scene, SimulatedScene) or scene.truth.dtype.kind == "c":
+    if not scene.suits_scene_methods:
         return (
             f"{entry.label} needs a real sound, picture or signal that is measured here. "
             "For these data choose a method that solves one problem, such as DivSBL."
         )
-    return entry.refusal(scene.kind, scene.sensing.sensing)
+    return entry.refusal(scene.kind, scene.operator_type)
 
 
 def recover(
@@ -199,13 +201,16 @@ def solve_piece(scene: Scene, solver: Solver, index: int) -> Result:
 
 def cropped(run: Reconstruction, window: Scene) -> Reconstruction:
     """A run on a whole scene, cut to a window of that scene and scored there."""
-    if not isinstance(window, SimulatedScene) or run.estimate.shape == window.truth.shape:
+    if window.count == window.cutting.count or run.estimate.shape == window.shape:
         return run
     estimate = run.estimate[window.region].copy()
     metrics = run.metrics | window.finish(estimate)
     metrics["seconds"] *= window.count / window.cutting.count
-    std = None if run.std is None else run.std[window.region]
-    pieces = {index: run.pieces[index] for index in window.indices if index in run.pieces}
+    std = None if run.std is None else run.std[window.region].copy()
+    # Copies, since a view would keep all of the scene in memory.
+    pieces = {
+        index: copy.deepcopy(run.pieces[index]) for index in window.indices if index in run.pieces
+    }
     return Reconstruction(run.method, estimate, metrics, std, pieces)
 
 
@@ -214,7 +219,7 @@ def oracle(scene: Scene) -> Reconstruction | None:
     if scene.count > 1:
         return None
     index = scene.indices[0]
-    if (result := scene.problem(index).oracle()) is None:
+    if (result := oracle_fit(scene.problem(index))) is None:
         return None
     canvas = scene.blank()
     scene.place(canvas, index, result.mean)
@@ -233,8 +238,8 @@ def _together(
     kept: range,
     only_piece: int | None = None,
 ) -> Assembly:
-    return recover_whole(
-        cast(SimulatedScene, scene),
+    return recover_in_strips(
+        scene,
         cast(SceneMethod, solver.entry),
         solver.options,
         solver.known_noise,

@@ -6,21 +6,19 @@ import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
-from divsbl.pipelines.scene import Scene, digest
+from divsbl.pipelines.scene import RecordedScene, digest
 from divsbl.pipelines.signal import SignalLayout, segments
-from divsbl.problems.cutting import add_block
-from divsbl.problems.operators import Selection
-from divsbl.problems.problem import Problem
+from divsbl.problems.observation import Observation
+from divsbl.problems.sensing.missing import Selection
 
 
-class GapScene(Scene):
+class GapScene(RecordedScene):
     """`recorded` is NaN in the `gaps`. They are filled, and all other values stay as they are.
 
     A signal without gaps has no pieces to solve.
     """
 
-    kind, block_size, truth = "signal", 8, None
-    fills_in = True
+    fills_in, suits_scene_methods = True, False
 
     def __init__(self, signal: Floats, layout: SignalLayout) -> None:
         self.recorded = signal[layout.first :][: layout.count]
@@ -29,53 +27,40 @@ class GapScene(Scene):
             raise InputError("This part of the signal has no values. Choose another part.")
         # A gap can be filled only in a basis that ties each sample to the others.
         self.basis = "dct" if layout.basis == "none" else layout.basis
-        self.cutting = segments(len(self.recorded), self.basis)
-        self.n, self.count = self.cutting.n, self.cutting.count if self.gaps.any() else 0
+        cutting = segments(len(self.recorded), self.basis)
+        y = np.full((cutting.count, cutting.n), np.nan, self.recorded.dtype)
+        y.flat[: len(self.recorded)] = np.where(self.gaps, np.nan, self.recorded)
+        for index in np.flatnonzero(np.isnan(y).all(axis=1)):
+            raise InputError(
+                f"The gap from value {layout.first + index * cutting.n + 1:,} on covers a whole "
+                f"segment of {cutting.n:,} values, which is too long to fill. Choose a part of the "
+                "signal before or after it."
+            )
+        # Each segment's mean is taken off first, since it would dwarf all the rest.
+        self._levels = np.nanmean(y, axis=1, keepdims=True)
+        every_sample = Selection(np.broadcast_to(np.arange(cutting.n), y.shape), cutting.n)
+        super().__init__(Observation(every_sample, y - self._levels, cutting))
         self.m = round(self.n * self.sample_rate)
-        for index in self.indices:
-            if not np.isfinite(self._segment(index)).any():
-                first = layout.first + index * self.n + 1
-                raise InputError(
-                    f"The gap from value {first:,} on covers a whole segment of {self.n:,} values, "
-                    "which is too long to fill. Choose a part of the signal before or after it."
-                )
+        if not self.gaps.any():
+            self.count, self._indices = 0, range(0)
 
     @cached_property
     def key(self) -> str:
         return digest("gaps", self.recorded, self.basis)
 
     @property
-    def basis_matrix(self) -> Floats | None:
-        return self.cutting.basis
-
-    @property
     def sample_rate(self) -> float:
         return 1 - float(self.gaps.mean())
-
-    def _segment(self, index: int) -> Floats:
-        return self.recorded[index * self.n :][: self.n]
-
-    def _level(self, index: int) -> Floats:
-        """The segment's mean. It is taken off first, since it would dwarf all the rest."""
-        segment = self._segment(index)
-        return np.asarray(segment[np.isfinite(segment)].mean())
-
-    def problem(self, index: int) -> Problem:
-        segment = self._segment(index)
-        kept = np.flatnonzero(np.isfinite(segment))
-        phi = Selection(kept, self.n).in_basis(self.cutting.basis)
-        return Problem(phi, segment[kept] - self._level(index))
 
     def blank(self) -> Floats:
         return np.zeros_like(self.recorded)
 
     def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
-        samples = self.cutting.to_samples(coefficients) + self._level(index)
-        add_block(canvas, *self.cutting.join_one(samples, index))
+        super().place(canvas, index, coefficients)
+        canvas[index * self.n :][: self.n] += self._levels[index]
 
     def place_variance(self, canvas: Floats, index: int, variance: Floats) -> None:
-        in_gaps = ~np.isfinite(self._segment(index))
-        canvas[index * self.n :][: self.n] += np.where(in_gaps, variance[: len(in_gaps)], 0)
+        super().place_variance(canvas, index, variance * np.isnan(self.observation.y[index]))
 
     def finish(self, canvas: Floats) -> dict[str, float]:
         canvas[~self.gaps] = self.recorded[~self.gaps]

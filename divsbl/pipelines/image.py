@@ -1,7 +1,8 @@
 """Pictures, in DCT tiles or in the paper's wavelet columns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from divsbl.arrays import Floats, ceil_div
 from divsbl.errors import InputError
@@ -69,7 +70,6 @@ class ImageWindow(Settings):
 class ImageScene(SimulatedScene):
     """Colour is measured as brightness and two colour differences."""
 
-    kind, block_size = "image", 8
     cutting: Patches
 
     def __init__(self, picture: Floats, sensing: Sensing, layout: ImageLayout) -> None:
@@ -93,7 +93,8 @@ class ImageScene(SimulatedScene):
         column = min(max(int(x // self.patch[1]), 0), self.cutting.columns - 1)
         return row * self.cutting.columns + column
 
-    def window(self, chosen: ImageWindow) -> Self:
+    def window(self, settings: Mapping[str, Any]) -> Self:
+        chosen = ImageWindow.pick(settings)
         if chosen.window is None:
             return self
         down, across = self.patch

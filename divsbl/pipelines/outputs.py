@@ -8,7 +8,6 @@ from scipy.special import ndtri
 
 from divsbl.media import export
 from divsbl.media.sound.audio import Audio
-from divsbl.pipelines.audio import AudioScene
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.scene import Scene
@@ -26,7 +25,7 @@ def check_format(scene: Scene, form: str) -> None:
         return
     if form in export.ARRAY_FORMATS:
         export.check_arrays(scene.truth.nbytes, form)
-    elif isinstance(scene, AudioScene):
+    elif scene.rate:
         export.check_sound(scene.truth.shape, scene.rate, form)
     else:
         export.check_picture(scene.truth.shape, form)
@@ -42,7 +41,7 @@ def write_reconstruction(
         for name, extra in _extras(scene, run, form).items():
             arrays.setdefault(name, extra)
         export.write_arrays(file, arrays, form)
-    elif isinstance(scene, AudioScene):
+    elif scene.rate:
         export.write_sound(file, Audio(run.estimate, scene.rate), form)
     else:
         export.write_picture(file, run.estimate, form)
@@ -72,7 +71,7 @@ def _extras(scene: Scene, run: Reconstruction, form: str) -> dict[str, Any]:
     result = run.pieces.get(0) if scene.count == 1 else None
     if run.std is not None:
         extras["std"] = run.std
-    if isinstance(scene, AudioScene):
+    if scene.rate:
         extras["rate"] = np.array(scene.rate)
     if result and result.options.get("intercept"):
         extras["intercept"] = np.asarray(result.intercept)

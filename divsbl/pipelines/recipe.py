@@ -9,8 +9,8 @@ import numpy as np
 from divsbl.errors import InputError
 from divsbl.media.samples import load_sample
 from divsbl.media.sound.audio import Audio
-from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene, make_window
-from divsbl.pipelines.audio import AudioScene, loudest_start
+from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene
+from divsbl.pipelines.audio import loudest_start
 from divsbl.pipelines.engine import Solver
 from divsbl.pipelines.recipe_settings import (
     EXCERPT_SETTINGS,
@@ -142,19 +142,19 @@ class Recipe:
         if self.values["whole"]:
             return {}
         settings = {name: self.values[name] for name in specs(WINDOWS[self.kind])}
-        if isinstance(scene, AudioScene):
+        if scene.rate and scene.truth is not None:
             if settings["stretch"] is None:
                 quick = round(_QUICK_VALUES / (scene.rate * scene.channels), 2)
                 settings["stretch"] = min(max(quick, 0.01), 1.0)
             if settings["stretch_at"] is None:
                 start = loudest_start(Audio(scene.truth, scene.rate), settings["stretch"])
-                centre = (start + settings["stretch"] / 2) / scene.seconds
+                centre = (start + settings["stretch"] / 2) / (len(scene.truth) / scene.rate)
                 settings["stretch_at"] = round(min(centre, 1.0), 4)
         return settings
 
     def window(self, scene: Scene) -> Scene:
         """The part of this recipe's `scene` on which all methods are compared."""
-        return make_window(scene, self.window_settings(scene))
+        return scene.window(self.window_settings(scene))
 
     def scene_of(self, method: str, scene: Scene) -> Scene:
         """What a method recovers: all of `scene`, or only the window if it goes piece by piece."""

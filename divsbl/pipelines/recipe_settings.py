@@ -12,7 +12,7 @@ from divsbl.pipelines import signal_sources
 from divsbl.pipelines.api import LAYOUTS, WINDOWS
 from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
 from divsbl.pipelines.upload import READING_SPECS
-from divsbl.problems.sensing import SENSINGS, SIGNAL_ONLY_SENSINGS, Sensing
+from divsbl.problems.sensing import Sensing, sensings_of
 from divsbl.problems.synthetic import KINDS, SignalShape
 from divsbl.settings import CommaSeparated, Spec, specs
 from divsbl.solvers.options import DATA_OPTIONS, Options
@@ -37,7 +37,6 @@ _METHODS = {
     "audio": "divsbl,divsbl-ep,least-norm,joint,linear",
     "image": "divsbl,divsbl-ep,least-norm,joint,linear",
 }
-_MEDIA_SENSINGS = tuple(name for name in SENSINGS if name not in SIGNAL_ONLY_SENSINGS)
 # Where a page differs from the library. A default of None is worked out from the data.
 _PAGE_DEFAULTS: dict[str, dict[str, dict[str, Any]]] = {
     "signal": {
@@ -47,13 +46,11 @@ _PAGE_DEFAULTS: dict[str, dict[str, dict[str, Any]]] = {
         "length": {"high": 4096},
     },
     "audio": {
-        "sensing": {"choices": _MEDIA_SENSINGS},
         "block_size": {"default": 16},
         "duration": {"default": 10.0, "high": 60},
         "stretch_at": {"default": None},
     },
     "image": {
-        "sensing": {"choices": _MEDIA_SENSINGS},
         "source": {"default": "pagoda"},
         "size": {"default": 512, "high": 2048},
         "window": {"default": 96},
@@ -111,5 +108,5 @@ def _recipe_specs(kind: str, methods: tuple[tuple[str, Any], ...]) -> dict[str, 
         table["noise_std"] = specs(Options)["noise_std"]
     for method, options in methods:
         table |= _method_specs(method, options)
-    changes = _PAGE_DEFAULTS[kind]
+    changes = _PAGE_DEFAULTS[kind] | {"sensing": {"choices": sensings_of(kind)}}
     return {name: replace(spec, name=name, **changes.get(name, {})) for name, spec in table.items()}

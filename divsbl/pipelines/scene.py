@@ -1,12 +1,16 @@
-"""A scene is data and its measurements: data → pieces → a sensing operator → problems."""
+"""A scene is what was observed of some data, and the data itself if that is known.
+
+A `SimulatedScene` measures known data. A `RecordedScene` holds measurements that were really taken.
+"""
 
 import copy
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,11 +18,13 @@ from divsbl.arrays import Floats
 from divsbl.errors import InputError
 from divsbl.problems import metrics
 from divsbl.problems.cutting import Cutting, add_block
-from divsbl.problems.measurements import Measurements, measure
-from divsbl.problems.operators import Mixing, Operator, Selection
+from divsbl.problems.observation import Observation
 from divsbl.problems.problem import Problem
-from divsbl.problems.sensing import SIGNAL_ONLY_SENSINGS, Sensing
+from divsbl.problems.sensing import Sensing, sensings_of
+from divsbl.problems.sensing.operator import Operator
 from divsbl.solvers.result import Result
+
+_DATA_NAMES = {"signal": "signals", "audio": "sounds", "image": "pictures"}
 
 
 def digest(*parts: object) -> str:
@@ -33,15 +39,25 @@ def digest(*parts: object) -> str:
 
 
 class Scene(ABC):
-    """`count` problems of `n` unknowns and `m` measurements. `truth` is the data, if known."""
+    """`count` problems of `n` unknowns and `m` measurements. `truth` is the data, if known.
 
-    kind: str
+    A window is a scene too. It holds some of the pieces, with the very same measurements, and
+    covers the `region` of the data that those pieces determine.
+    """
+
     truth: Floats | None
-    count: int
-    n: int
-    m: int
-    block_size: int  # what suits this kind of data
+    sensing: Sensing | None = None  # how it was simulated, if it was
+    rate: int | None = None  # samples a second, if it is a sound
+    notes: Sequence[str] = ()  # on how the user's files were read
+    block_size = 8  # what suits this kind of data
     fills_in = False  # if so, the uncertainty is that of a new measurement, noise included
+    suits_scene_methods = True  # its unknowns are real samples, and no measurement was lost
+
+    def __init__(self, cutting: Cutting, operator_type: type[Operator], m: int) -> None:
+        self.cutting, self.operator_type, self.kind = cutting, operator_type, cutting.kind
+        self.n, self.m, self.count, self.channels = cutting.n, m, cutting.count, cutting.channels
+        self.region = tuple(slice(0, size) for size in cutting.shape[: len(cutting.extent)])
+        self._indices: Sequence[int] = range(cutting.count)
 
     @property
     @abstractmethod
@@ -49,38 +65,74 @@ class Scene(ABC):
         """Equal for scenes that pose the same problems."""
 
     @abstractmethod
-    def problem(self, index: int) -> Problem: ...
+    def observe(
+        self, rows: range | None = None, columns: range | None = None, known_noise: bool = False
+    ) -> Observation:
+        """The measurements of these rows and columns of pieces (or of all), at once."""
 
     @abstractmethod
-    def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
-        """Add a recovered piece to a canvas from `blank`."""
+    def problem(self, index: int) -> Problem:
+        """The same measurements of one piece, with its truth if that is known."""
+
+    def measured_by(self, sensing: Sensing) -> Self:
+        """The same data under other measurements. Recorded ones are what they are."""
+        return self
+
+    def window(self, settings: Mapping[str, Any]) -> Self:
+        """The part of a picture or a sound that `settings` pick. By default, all of it."""
+        return self
 
     @property
     def indices(self) -> Sequence[int]:
         """The numbers of the pieces. A window keeps the numbers that they have in its scene."""
-        return range(self.count)
+        return self._indices
 
     @property
     def basis_matrix(self) -> Floats | None:
         """The basis in which the problems are posed; None if their unknowns are the samples."""
-        return None
+        return self.cutting.basis
 
     @property
     def phi(self) -> Floats:
         """The first piece's Φ. Other pieces may have their own."""
         return self.problem(self.indices[0]).phi
 
-    def place_variance(self, canvas: Floats, index: int, variance: Floats) -> None:
-        """Add the variance of each of a piece's samples to a canvas of the data's shape."""
-        canvas += variance
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the data, or of a window's part of it."""
+        sizes = (span.stop - span.start for span in self.region)
+        return (*sizes, *self.cutting.shape[len(self.region) :])
 
     def blank(self) -> Floats:
-        return np.zeros(self.n) if self.truth is None else np.zeros_like(self.truth, order="C")
+        return np.zeros(self.shape, float if self.truth is None else self.truth.dtype)
+
+    def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
+        """Add a recovered piece to a canvas from `blank`."""
+        self._add(canvas, *self.cutting.join_one(self.cutting.to_samples(coefficients), index))
+
+    def place_variance(self, canvas: Floats, index: int, variance: Floats) -> None:
+        """Add the variance of each of a piece's samples to a canvas of the data's shape."""
+        self._add(canvas, *self.cutting.join_one(variance, index, variances=True))
+
+    def _add(self, canvas: Floats, corner: tuple[int, ...], block: Floats) -> None:
+        within = tuple(at - span.start for at, span in zip(corner, self.region, strict=True))
+        add_block(canvas, within, block)
+
+    def damaged(self) -> Floats:
+        """The measurements put back where they were taken. Missing samples are zero."""
+        canvas = self.blank()
+        first, last = (self.cutting.locate(self.indices[end])[0] for end in (0, -1))
+        for row in range(first, last + 1):
+            rows = range(row, row + 1)
+            observed = self.observe(rows)
+            samples = observed.operator.adjoint(observed.y)
+            self._add(canvas, *self.cutting.join(samples, rows, range(self.cutting.columns)))
+        return canvas
 
     @property
     def sample_rate(self) -> float:
-        """The measurements taken for each value of the data."""
-        return self.m / self.n
+        """All measurements, those of the padding included, over all values in the data."""
+        return self.cutting.count * self.m / math.prod(self.cutting.shape)
 
     def fit(self, result: Result) -> dict[str, float]:
         """For a scene of one problem: the scores that need more than its estimate."""
@@ -96,32 +148,53 @@ class Scene(ABC):
         }
 
 
-class SimulatedScene(Scene):
-    """Known data that is measured here.
+class RecordedScene(Scene):
+    """Measurements that were really taken. The truth is optional."""
 
-    A window is a scene too. It holds some of the pieces, with the very same measurements, and its
-    `truth` is the `region` of the data that those pieces determine.
-    """
+    def __init__(self, observation: Observation, truth: Floats | None = None) -> None:
+        operator = observation.operator
+        super().__init__(observation.cutting, type(operator), operator.m)
+        self.observation, self.truth = observation, truth
+
+    @cached_property
+    def key(self) -> str:
+        observed = self.observation
+        matrices = (self.problem(index).phi for index in self.indices)
+        return digest(observed.y, observed.noise_std, self.cutting, self.truth, *matrices)
+
+    def observe(
+        self, rows: range | None = None, columns: range | None = None, known_noise: bool = False
+    ) -> Observation:
+        part = self.observation.part(*self.cutting.or_all(rows, columns))
+        return part if known_noise else replace(part, noise_std=None)
+
+    def problem(self, index: int) -> Problem:
+        return self.observation.problem(index)
+
+
+class SimulatedScene(Scene):
+    """Known data that is measured here, a few pieces at a time."""
 
     truth: Floats
+    sensing: Sensing
 
     def __init__(self, data: Floats, sensing: Sensing, cutting: Cutting) -> None:
-        if sensing.sensing in SIGNAL_ONLY_SENSINGS and cutting.kind != "signal":
+        if sensing.sensing not in (able := sensings_of(cutting.kind)):
+            suited = " and ".join(_DATA_NAMES[kind] for kind in sensing.operator_type.kinds)
             raise InputError(
-                f"Sensing by {sensing.sensing} is for signals only. "
-                "Measure a sound or a picture by gaussian, binary or missing."
+                f"Sensing by {sensing.sensing} is for {suited} only. "
+                f"Measure {_DATA_NAMES[cutting.kind]} by {', '.join(able[:-1])} or {able[-1]}."
             )
+        super().__init__(cutting, sensing.operator_type, sensing.rows(cutting.n))
         self._data = self.truth = data
-        self.sensing, self.cutting = sensing, cutting
-        self.n, self.m, self.count = cutting.n, sensing.rows(cutting.n), cutting.count
-        self.channels = cutting.channels
-        self.region = tuple(slice(0, size) for size in data.shape[: len(cutting.extent)])
-        self._indices: Sequence[int] = range(cutting.count)
+        self.sensing, self.suits_scene_methods = sensing, not np.iscomplexobj(data)
 
     def measured_by(self, sensing: Sensing) -> Self:
-        """The same data under other measurements, without cropping or resampling it again."""
+        """Without cropping or resampling the data again."""
+        if sensing == self.sensing:
+            return self
         other = copy.copy(self)
-        for derived in ("_mixing", "_shared_phi", "key"):
+        for derived in ("_shared_operator", "_shared_phi", "key"):
             vars(other).pop(derived, None)
         SimulatedScene.__init__(other, self._data, sensing, self._cutting_for(sensing))
         return other
@@ -139,77 +212,51 @@ class SimulatedScene(Scene):
         vars(window)["key"] = digest(self.key, region)
         return window
 
-    @property
-    def indices(self) -> Sequence[int]:
-        return self._indices
-
     @cached_property
     def key(self) -> str:
-        return digest(self._data, self.sensing, self.cutting)
+        return digest(self._data, self.rate, self.sensing, self.cutting)
 
-    @property
-    def basis_matrix(self) -> Floats | None:
-        return self.cutting.basis
-
-    @property
-    def sample_rate(self) -> float:
-        """All measurements, those of the padding included, over all values in the data."""
-        return self.cutting.count * self.m / math.prod(self.cutting.shape)
+    def _drawn(self, rows: range, columns: range) -> Operator:
+        is_complex = np.iscomplexobj(self._data)
+        return self.operator_type.draw(self.sensing, self.cutting, rows, columns, is_complex)
 
     @cached_property
-    def _mixing(self) -> Mixing:
-        return self.sensing.mixing(self.n, self.cutting.basis, np.iscomplexobj(self._data))
+    def _shared_operator(self) -> Operator:
+        return self._drawn(range(1), range(1))
 
     @cached_property
     def _shared_phi(self) -> Floats:
-        return self._mixing.in_basis(self.cutting.basis)
+        return self._shared_operator.in_basis(self.cutting.basis)
+
+    def _operator_at(self, rows: range, columns: range) -> Operator:
+        return self._shared_operator if self.operator_type.is_shared else self._drawn(rows, columns)
 
     def operator(self, index: int) -> Operator:
-        """What measures the samples of one piece. All channels miss the same samples."""
-        if self.sensing.sensing != "missing":
-            return self._mixing
-        place = index // self.channels
-        return Selection(self.sensing.kept_samples(self.n, range(place, place + 1))[0], self.n)
+        """What measures the samples of one piece."""
+        row, column, channel = self.cutting.locate(index)
+        return self._operator_at(range(row, row + 1), range(column, column + 1)).of_pieces(channel)
 
     def coefficients(self, index: int) -> Floats:
         return self.cutting.to_coefficients(self.cutting.cut_one(self._data, index))
 
     def problem(self, index: int) -> Problem:
-        if self.sensing.sensing == "missing":
-            phi = self.operator(index).in_basis(self.cutting.basis)
-        else:
-            phi = self._shared_phi
+        is_shared = self.operator_type.is_shared
+        phi = self._shared_phi if is_shared else self.operator(index).in_basis(self.cutting.basis)
         x = self.coefficients(index)
         y, noise_std = self.sensing.measure(phi, x, index)
         return Problem(phi, y, x, noise_std)
 
-    def measurements(self, rows: range | None = None, known_noise: bool = False) -> Measurements:
-        """The same measurements as the problems have, for these rows of pieces (or all) at once."""
-        if rows is None:
-            rows = range(self.cutting.rows)
-        columns, shared = range(self.cutting.columns), self.operator(0)
-        return measure(self._data, self.cutting, self.sensing, shared, rows, columns, known_noise)
-
-    def damaged(self) -> Floats:
-        """The measurements put back where they were taken. Missing samples are zero."""
-        canvas = self.blank()
-        first, last = (self.cutting.locate(self.indices[end])[0] for end in (0, -1))
-        for row in range(first, last + 1):
-            rows = range(row, row + 1)
-            measured = self.measurements(rows)
-            samples = measured.operator.adjoint(measured.y)
-            self._add(canvas, *self.cutting.join(samples, rows, range(self.cutting.columns)))
-        return canvas
-
-    def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
-        self._add(canvas, *self.cutting.join_one(self.cutting.to_samples(coefficients), index))
-
-    def place_variance(self, canvas: Floats, index: int, variance: Floats) -> None:
-        self._add(canvas, *self.cutting.join_one(variance, index, variances=True))
-
-    def _add(self, canvas: Floats, corner: tuple[int, ...], block: Floats) -> None:
-        within = tuple(at - span.start for at, span in zip(corner, self.region, strict=True))
-        add_block(canvas, within, block)
+    def observe(
+        self, rows: range | None = None, columns: range | None = None, known_noise: bool = False
+    ) -> Observation:
+        """Each piece has the noise that it has when alone."""
+        cutting = self.cutting
+        rows, columns = cutting.or_all(rows, columns)
+        operator = self._operator_at(rows, columns)
+        clean = operator.apply(cutting.cut(self._data, rows, columns))
+        y, noise_std = self.sensing.add_noise(clean, cutting.pieces_at(rows, columns))
+        told = noise_std if known_noise else None
+        return Observation(operator, y, cutting.strip(rows, columns), told)
 
 
 def centred_run(centre: float, length: int, total: int) -> range:

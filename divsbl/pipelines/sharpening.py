@@ -6,17 +6,17 @@ from divsbl.arrays import Floats
 from divsbl.heartbeat import checkpoint
 from divsbl.kernel import one_blas_thread
 from divsbl.pipelines.engine import Solver
-from divsbl.pipelines.scene import SimulatedScene
+from divsbl.pipelines.scene import Scene
 from divsbl.solvers.method import SceneMethod
 
 # Every round is kept, and the scene is solved in one strip.
 MOST_VALUES = 2_000_000
 
 
-def estimates_by_round(scene: SimulatedScene, solver: Solver) -> list[Floats]:
+def estimates_by_round(scene: Scene, solver: Solver) -> list[Floats]:
     """The estimate after each round, in the data's shape."""
     method, estimates = cast(SceneMethod, solver.entry), []
-    measured = scene.measurements(known_noise=solver.known_noise)
+    measured = scene.observe(known_noise=solver.known_noise)
 
     def keep(estimate: Floats) -> None:
         checkpoint()

@@ -1,7 +1,6 @@
 """Signals: simulated measurements of a known one, or the user's own Φ and y."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +11,12 @@ from divsbl.errors import InputError
 from divsbl.media.tables.labels import pick_groups
 from divsbl.media.tables.measurements import pick_measurements
 from divsbl.media.tables.table import Table
-from divsbl.pipelines.scene import Scene, SimulatedScene, digest
+from divsbl.pipelines.scene import RecordedScene, SimulatedScene, digest
 from divsbl.problems.cutting import Segments, even_length
+from divsbl.problems.observation import Observation
 from divsbl.problems.problem import Problem
 from divsbl.problems.sensing import Sensing
+from divsbl.problems.sensing.operator import Matrix
 from divsbl.problems.transforms import BASES, WAVELET_LEVELS
 from divsbl.settings import Settings, setting
 from divsbl.solvers.inputs import Groups, checked_problem, number_array
@@ -44,8 +45,6 @@ class SignalLayout(Settings):
 class SignalScene(SimulatedScene):
     """A signal longer than `SEGMENT` is cut into equal segments."""
 
-    kind, block_size = "signal", 8
-
     def __init__(self, signal: Floats, sensing: Sensing, layout: SignalLayout) -> None:
         if layout.first >= len(signal):
             raise InputError(
@@ -60,7 +59,7 @@ class SignalScene(SimulatedScene):
 
         That is for missing samples and blur, which measure one place or an average around one.
         """
-        measured = self.measurements()
+        measured = self.observe()
         samples = np.arange(self.count * self.n, dtype=float).reshape(self.count, self.n)
         places = measured.operator.apply(samples).ravel()
         inside = places < len(self.truth)  # the last segment may be padded
@@ -73,14 +72,13 @@ def segments(length: int, basis: str) -> Segments:
     return Segments((length,), even_length(length, SEGMENT, multiple), basis)
 
 
-class MeasuredScene(Scene):
+class MeasuredScene(RecordedScene):
     """The user's own measurements, with or without the truth.
 
     Φ is (M, N), y is (M,) or (M, K), and either may be complex. `groups` has a label a column of Φ.
     """
 
-    kind, block_size, count = "signal", 8, 1
-    notes: Sequence[str] = ()  # on how the user's files were read
+    suits_scene_methods = False
 
     def __init__(
         self,
@@ -91,11 +89,15 @@ class MeasuredScene(Scene):
         groups: ArrayLike | None = None,
     ) -> None:
         phi, y = checked_problem(phi, y)
-        self.m, self.n = phi.shape
-        self._shape = (self.n, *y.shape[1:])
-        self.truth = None if truth is None else _checked_truth(truth, self._shape)
-        numbers = None if groups is None else Groups.from_labels(groups, self.n).numbers
-        self._problem = Problem(phi, y, self.truth, noise_std, numbers)
+        n = phi.shape[1]
+        self._shape = (n, *y.shape[1:])
+        told = None if noise_std is None else np.array([noise_std])
+        super().__init__(
+            Observation(Matrix(phi), y[None], Segments((n,), n, "none"), told),
+            None if truth is None else _checked_truth(truth, self._shape),
+        )
+        numbers = None if groups is None else Groups.from_labels(groups, n).numbers
+        self._problem = replace(self.observation.problem(0), x=self.truth, groups=numbers)
 
     @classmethod
     def from_tables(
@@ -114,10 +116,7 @@ class MeasuredScene(Scene):
 
     @cached_property
     def key(self) -> str:
-        problem = self._problem
-        return digest(
-            "measured", problem.phi, problem.y, self.truth, problem.noise_std, problem.groups
-        )
+        return digest(super().key, self._problem.groups)
 
     def problem(self, index: int) -> Problem:
         return self._problem
@@ -127,6 +126,9 @@ class MeasuredScene(Scene):
 
     def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
         canvas += coefficients
+
+    def place_variance(self, canvas: Floats, index: int, variance: Floats) -> None:
+        canvas += variance
 
     def finish(self, canvas: Floats) -> dict[str, float]:
         return super().finish(canvas) | {"residual": self._problem.residual(canvas)}

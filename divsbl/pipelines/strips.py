@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from divsbl.arrays import ceil_div
-from divsbl.pipelines.scene import SimulatedScene
+from divsbl.pipelines.scene import Scene
 from divsbl.problems.cutting import Cutting
-from divsbl.problems.measurements import Measurements, measure
-from divsbl.problems.operators import stacked
+from divsbl.problems.observation import Observation
 
 # The most pixels or samples in a strip, margins aside. Larger ones fall out of the cache.
 _STRIP_AREA = 2**18
@@ -65,19 +64,14 @@ def _even_runs(total: int, parts: int) -> list[range]:
     return [range(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
-def measure_strip(scene: SimulatedScene, strip: Strip, known_noise: bool) -> Measurements:
-    shared = scene.operator(0)
-    return measure(scene.truth, scene.cutting, scene.sensing, shared, *strip, known_noise)
-
-
-def measure_sample(scene: SimulatedScene, places: int, known_noise: bool) -> Measurements:
+def observe_sample(scene: Scene, places: int, known_noise: bool) -> Observation:
     """About so many places from all over the scene, as if they lay in one column."""
     cutting = scene.cutting
     total = cutting.rows * cutting.columns
     if places >= total:
-        return measure_strip(scene, Strip(range(cutting.rows), range(cutting.columns)), known_noise)
+        return scene.observe(known_noise=known_noise)
     length = ceil_div(places, _SAMPLE_RUNS)
-    runs: list[Measurements] = []
+    runs: list[Observation] = []
     for part in _even_runs(total, min(places, _SAMPLE_RUNS)):
         row, column = divmod(part.start, cutting.columns)
         if cutting.columns == 1:
@@ -86,15 +80,14 @@ def measure_sample(scene: SimulatedScene, places: int, known_noise: bool) -> Mea
             # Runs that all began at the left edge would miss most of the picture.
             column = (column + len(runs) * length) % cutting.columns
             run = Strip(range(row, row + 1), range(column, min(column + length, cutting.columns)))
-        runs.append(measure_strip(scene, run, known_noise))
+        runs.append(scene.observe(*run, known_noise))
     y = np.concatenate([run.y for run in runs])
     height, *width = cutting.extent
     shape = (len(y) // cutting.channels * height, *width, *cutting.shape[len(cutting.extent) :])
     told = [run.noise_std for run in runs if run.noise_std is not None]
-    return Measurements(
-        replace(cutting, shape=shape),
-        scene.sensing.sensing,
-        stacked([run.operator for run in runs]),
+    return Observation(
+        scene.operator_type.stacked([run.operator for run in runs]),
         y,
+        replace(cutting, shape=shape),
         np.concatenate(told) if told else None,
     )

@@ -12,12 +12,12 @@ from divsbl.execution.worker import load_kernels
 from divsbl.execution.workers import core_count, ordered_map
 from divsbl.heartbeat import heartbeat
 from divsbl.pipelines.engine import Solver
-from divsbl.pipelines.scene import Scene, SimulatedScene
+from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.strips import strips
 from divsbl.problems.problem import Problem
-from divsbl.problems.uncertainty import sample_variance
 from divsbl.solvers.method import SceneMethod
 from divsbl.solvers.registry import find
+from divsbl.solvers.uncertainty import sample_variance
 
 _SAMPLED_PIECES = 16
 # No further piece is tried after this much CPU time, unless fewer than the least were tried.
@@ -123,9 +123,7 @@ def _one_piece(solver: Solver, problem: Problem, basis: Floats | None) -> Durati
     return Duration(time.thread_time() - started)
 
 
-def scaled_duration(
-    scene: SimulatedScene, method: str, sample: SimulatedScene, sample_seconds: float
-) -> Duration:
+def scaled_duration(scene: Scene, method: str, sample: Scene, sample_seconds: float) -> Duration:
     """For a whole-scene method, whose cost hardly depends on the content: from a smaller scene.
 
     `sample_seconds` is its time there, summed over cores.
@@ -135,7 +133,7 @@ def scaled_duration(
     return Duration(sample_seconds * growth / threads)
 
 
-def _values_with_margins(scene: SimulatedScene, method: str) -> int:
+def _values_with_margins(scene: Scene, method: str) -> int:
     cutting = scene.cutting
     margin = cast(SceneMethod, find(method)).margin(cutting)
     widened = (strip.widened(margin, cutting) for strip in strips(cutting))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from divsbl.arrays import Floats, Ints
-from divsbl.problems.sensing import Stream, random_stream
+from divsbl.problems.streams import Stream, random_stream
 from divsbl.settings import Settings, setting
 
 Amplitudes = NDArray[Any]  # complex

@@ -71,6 +71,10 @@ class Cutting(ABC):
     def count(self) -> int:
         return self.rows * self.columns * self.channels
 
+    def or_all(self, rows: range | None, columns: range | None) -> tuple[range, range]:
+        """These rows and columns, with None standing for all of them."""
+        return rows or range(self.rows), columns or range(self.columns)
+
     def locate(self, index: int) -> tuple[int, int, int]:
         """The row, column and channel of a piece."""
         place, channel = divmod(index, self.channels)

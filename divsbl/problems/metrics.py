@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
 from divsbl.arrays import Bools, Floats
-from divsbl.solvers.result import Result
 
 _SLICE = 2**18
 _SSIM_WINDOW = 7
@@ -93,7 +93,11 @@ def non_zeros(truth: Floats) -> Bools:
     return np.abs(truth) > _TRANSFORM_ROUNDING * float(np.abs(truth).max())
 
 
-def interval_quality(result: Result, truth: Floats, level: float) -> tuple[float, float]:
+class HasIntervals(Protocol):
+    def interval(self, level: float) -> tuple[Floats, Floats]: ...
+
+
+def interval_quality(result: HasIntervals, truth: Floats, level: float) -> tuple[float, float]:
     """The share of the true non-zeros inside their intervals, and those intervals' mean width."""
     lower, upper = result.interval(level)
     counted = non_zeros(truth) if truth.any() else np.ones(truth.shape, dtype=bool)

@@ -7,8 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from divsbl.arrays import Floats
-from divsbl.problems.metrics import non_zeros
-from divsbl.solvers.result import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,18 +21,6 @@ class Problem:
     x: Floats | None = None
     noise_std: float | None = None
     groups: NDArray[Any] | None = None
-
-    def oracle(self) -> Result | None:
-        """Least squares on the true support, if the truth is sparse enough to determine it."""
-        if self.x is None:
-            return None
-        support = non_zeros(self.x).reshape(len(self.x), -1).any(axis=1)
-        if support.all() or not 0 < support.sum() <= len(self.y):
-            return None
-        fitted = np.linalg.lstsq(self.phi[:, support], self.y)[0]
-        mean = np.zeros(self.x.shape, fitted.dtype)
-        mean[support] = fitted
-        return Result(mean=mean, noise_std=self.noise_std or 0.0, n_iter=0, converged=True)
 
     def residual(self, estimate: Floats) -> float:
         """‖y − Φx̂‖/‖y‖."""

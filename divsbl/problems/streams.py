@@ -1,4 +1,4 @@
-"""Many seeded random generators at once.
+"""Seeded random generators, one at a time or many at once.
 
 Each piece's noise comes from `default_rng([seed, stream, piece])`. Seeding one takes five times as
 long as drawing a tile's noise from it. So NumPy's `SeedSequence` hash, which NumPy keeps stable, is
@@ -6,6 +6,7 @@ computed here for all pieces together. The numbers are the same.
 """
 
 from collections.abc import Iterator
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.random.bit_generator import ISeedSequence
 from numpy.typing import NDArray
 
 from divsbl.arrays import Ints
+from divsbl.settings import Spec
 
 _Words = NDArray[Any]  # of uint32, whose arithmetic wraps around
 
@@ -22,6 +24,32 @@ _MIX_LEFT, _MIX_RIGHT = 0xCA01F9DD, 0x4973F715
 _POOL_WORDS, _STATE_WORDS = 4, 8
 # For fewer generators than this, NumPy's own way is faster.
 _WORTH_IT = 16
+
+
+SEED = Spec(
+    0,
+    "Seed",
+    "Fixes the random signal, sensing matrix and noise.",
+    int,
+    low=0,
+    high=2**32 - 1,
+    span=(0, 99),
+    name="seed",
+)
+
+
+class Stream(IntEnum):
+    """Separate streams of one seed, so that moving one control redraws nothing else."""
+
+    SIGNAL = 0
+    MATRIX = 1
+    NOISE = 2
+    FOLDS = 3
+    MASK = 4
+
+
+def random_stream(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
+    return np.random.default_rng([SEED.check(seed), int(stream), index])
 
 
 def generators(seed: int, stream: int, indices: range | Ints) -> Iterator[np.random.Generator]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from divsbl.arrays import Floats, Ints
 from divsbl.errors import InputError
-from divsbl.problems.sensing import Stream, random_stream
+from divsbl.problems.streams import Stream, random_stream
 from divsbl.settings import Settings, check_names, setting, specs, unknown_name
 
 KINDS = ("heteroscedastic", "homoscedastic")

@@ -156,8 +156,8 @@ def require_support(method: Method, phi: Floats, y: Floats) -> None:
         raise InputError(f"{method.name} cannot take complex data. These methods can: {able}.")
     if y.ndim == 2:
         raise InputError(
-            f"{method.name} cannot take several measurement vectors, and y has {y.shape[1]} columns. "
-            f"Solve one column at a time, or use one of these methods: {able}."
+            f"{method.name} cannot take several measurement vectors, and y has {y.shape[1]} "
+            f"columns. Solve one column at a time, or use one of these methods: {able}."
         )
 
 

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 
 from divsbl.arrays import Floats
 from divsbl.problems.cutting import Cutting
-from divsbl.problems.measurements import Measurements
+from divsbl.problems.observation import Observation
+from divsbl.problems.sensing.operator import Operator
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,15 @@ def _no_margin(cutting: Cutting) -> int:
     return 0
 
 
-def _nothing_learned(measurements: Measurements, options: Any) -> None:
+def _nothing_learned(observation: Observation, options: Any) -> None:
     return None
 
 
-def _no_refusal(kind: str, sensing: str) -> str:
+def _no_refusal(kind: str, operator: type[Operator]) -> str:
     return ""
 
 
-def _no_forecast(cutting: Cutting, sensing: str) -> float:
+def _no_forecast(cutting: Cutting, operator: type[Operator]) -> float:
     return 0.0
 
 
@@ -73,16 +74,16 @@ class SceneMethod(Method):
     """A method that recovers all pieces of a sound, a picture or a signal together.
 
     A large scene is recovered in strips, which overlap by `margin` pixels or samples.
-    `learn(measurements, options)` runs once, on about `sample_size` places from all over the scene.
-    What it returns is passed to `run(measurements, learned, options, report, details)`, which gives
-    a `Recovered` for each strip. `refusal(kind, sensing)` says why the method cannot recover such a
-    scene, and is empty if it can. `seconds(cutting, sensing)` is a rough forecast for one core.
+    `learn(observation, options)` runs once, on about `sample_size` places from all over the scene.
+    What it returns is passed to `run(observation, learned, options, report, details)`, which gives
+    a `Recovered` for each strip. `refusal(kind, operator)` says why the method cannot recover such
+    a scene, and is empty if it can. `seconds(cutting, operator)` is a rough forecast for one core.
     """
 
     takes_scene: ClassVar[bool] = True
 
-    learn: Callable[[Measurements, Any], Any] = _nothing_learned
+    learn: Callable[[Observation, Any], Any] = _nothing_learned
     sample_size: int = 1
     margin: Callable[[Cutting], int] = _no_margin
-    seconds: Callable[[Cutting, str], float] = _no_forecast
-    refusal: Callable[[str, str], str] = _no_refusal
+    seconds: Callable[[Cutting, type[Operator]], float] = _no_forecast
+    refusal: Callable[[str, type[Operator]], str] = _no_refusal

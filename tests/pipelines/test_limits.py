@@ -10,7 +10,7 @@ from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, recover
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.signal import SignalLayout
-from divsbl.pipelines.strips import measure_sample
+from divsbl.pipelines.strips import observe_sample
 from divsbl.pipelines.timing import worst_seconds
 from divsbl.problems.arrival import ANGLES, SensorArray, beamformer
 from divsbl.problems.metrics import ssim
@@ -28,7 +28,7 @@ def test_the_worst_case_grows_with_the_pieces_and_the_rounds():
 
 def test_memory_is_asked_for_the_matrix_the_estimate_and_its_map(monkeypatch):
     asked = []
-    for module in ("problems.sensing", "pipelines.engine"):
+    for module in ("problems.sensing.operator", "pipelines.engine"):
         monkeypatch.setattr(f"divsbl.{module}.require_memory", lambda size, *_: asked.append(size))
     scene = make_scene(PICTURE, {"seed": 77})
     matrix = scene.problem(0).phi
@@ -66,7 +66,7 @@ def test_rank_correlation_is_spearmans_even_with_ties():
 
 @pytest.mark.parametrize(("places", "rows"), [(100, 16), (16, 16), (4, 4)])
 def test_a_method_learns_from_no_more_places_than_it_asks_for(places, rows):
-    sample = measure_sample(make_scene(np.tile(PICTURE, (2, 2)), {}), places, known_noise=False)
+    sample = observe_sample(make_scene(np.tile(PICTURE, (2, 2)), {}), places, known_noise=False)
     assert len(sample.y) == sample.cutting.count == rows
 
 

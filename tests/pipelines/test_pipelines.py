@@ -1,4 +1,5 @@
 import io
+import os
 import sys
 import time
 from functools import partial
@@ -26,7 +27,8 @@ from divsbl.pipelines.timing import Duration
 from divsbl.pipelines.upload import Upload
 from divsbl.settings import Settings
 from divsbl.solvers.method import Recovered, SceneMethod
-from divsbl.solvers.registry import REGISTRY
+from divsbl.solvers.options import Options
+from divsbl.solvers.registry import REGISTRY, Method
 
 
 def reassembled(scene):
@@ -333,3 +335,15 @@ def test_a_methods_time_leaves_out_the_waits_for_other_work():
     with heartbeat(lambda: time.sleep(0.05)):
         seconds = run().metrics["seconds"]
     assert 0 < seconds <= time.thread_time() - before
+
+
+def test_a_method_that_is_registered_late_reaches_running_workers(monkeypatch):
+    def run(model, options, monitor):
+        return divsbl.Result(model.zeros(), 0.0, n_iter=os.getpid(), converged=True)
+
+    start_pool(2).result()
+    monkeypatch.setitem(REGISTRY, "late", Method("Late", "Answers zero.", Options, run))
+    run = divsbl.reconstruct(np.ones((32, 32)), "late", workers=2, details=True)
+    assert (run.nmse, run.pieces[3].method) == (1, "late")
+    assert run.pieces[3].n_iter != os.getpid()
+    assert "late" in divsbl.METHODS

@@ -10,6 +10,7 @@ from divsbl.problems import metrics
 from divsbl.problems.problem import Problem
 from divsbl.problems.sensing import Sensing
 from divsbl.problems.transforms import basis_1d, tile_basis
+from divsbl.solvers.baselines.oracle import oracle_fit
 
 
 @given(
@@ -80,8 +81,8 @@ def test_picture_metrics_agree_with_scikit_image(shape):
 
 def test_the_oracle_exists_only_for_sparse_truths(problem):
     exact = problem(snr=np.inf)
-    assert exact.oracle().mean == pytest.approx(exact.x)
-    assert problem(sample_rate=0.2).oracle() is None
+    assert oracle_fit(exact).mean == pytest.approx(exact.x)
+    assert oracle_fit(problem(sample_rate=0.2)) is None
 
 
 def test_correlation_is_the_cosine_and_silence_has_its_own_rules():
@@ -97,7 +98,7 @@ def test_correlation_is_the_cosine_and_silence_has_its_own_rules():
 def test_the_residual_is_relative_to_y():
     problem = Problem(np.array([[1.0, 0.0], [0.0, 2.0]]), np.array([3.0, 4.0]))
     assert problem.residual(np.array([3.0, 1.5])) == pytest.approx(0.2)
-    assert problem.oracle() is None
+    assert oracle_fit(problem) is None
 
 
 def test_the_default_signals_have_the_documented_number_of_non_zeros():

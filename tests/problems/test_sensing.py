@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter1d
 
 import divsbl
-from divsbl.pipelines.api import make_scene, make_window
+from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, recover
+from divsbl.pipelines.scene import RecordedScene
 from divsbl.problems.cutting import Frames, Patches, add_block, even_length
-from divsbl.problems.sensing import SENSINGS, Sensing
+from divsbl.problems.sensing import Sensing, sensings_of
 
 RNG = np.random.default_rng(0)
 DATA = {
@@ -20,7 +21,7 @@ DATA = {
     "audio": (divsbl.Audio(RNG.standard_normal((700, 2)), 8000), {"frame": 120}),
     "image": (RNG.random((20, 27, 3)), {"tile": 8}),
 }
-CASES = [(kind, way) for kind in DATA for way in SENSINGS[: 5 if kind == "signal" else 3]]
+CASES = [(kind, way) for kind in DATA for way in sensings_of(kind)]
 
 
 def scene_of(kind, **settings):
@@ -78,10 +79,10 @@ def test_equal_parts_are_as_few_and_as_short_as_can_be(total, multiple):
 def test_both_kinds_of_method_get_the_same_measurements(kind, sensing):
     scene = scene_of(kind, sensing=sensing, seed=3)
     problems = [scene.problem(index) for index in scene.indices]
-    together = scene.measurements(known_noise=True)
+    together = scene.observe(known_noise=True)
     assert np.allclose(together.y, [problem.y for problem in problems], atol=1e-5)
     assert np.allclose(together.noise_std, [problem.noise_std for problem in problems], atol=1e-6)
-    strip = scene.measurements(range(1, 3))
+    strip = scene.observe(range(1, 3))
     assert np.allclose(
         strip.y,
         together.y[scene.cutting.pieces_at(range(1, 3), range(scene.cutting.columns))],
@@ -98,6 +99,44 @@ def test_operators_have_their_adjoint_and_their_matrix(kind, sensing):
     coefficients = scene.cutting.to_coefficients(samples)
     assert scene.problem(2).phi @ coefficients == pytest.approx(operator.apply(samples))
     assert operator.in_basis(None) @ samples == pytest.approx(operator.apply(samples))
+
+
+@pytest.mark.parametrize("sensing", sensings_of("signal"))
+@given(n=st.integers(2, 24), rate=st.floats(0.1, 2), i=st.sampled_from([0, 1j]))
+def test_every_operator_passes_the_adjoint_test_and_has_its_svd(sensing, n, rate, i):
+    rng = np.random.default_rng(n)
+    scene = make_scene(rng.random(n) + i, {"sensing": sensing, "sample_rate": rate})
+    operator = scene.operator(0)
+    x, y = (rng.standard_normal(size) + i * rng.standard_normal(size) for size in (n, scene.m))
+    assert np.vdot(y, operator.apply(x)) == pytest.approx(np.vdot(operator.adjoint(y), x))
+    svd, expected = operator.svd(), np.linalg.svdvals(operator.in_basis(None))
+    assert svd.strength[::-1][: len(expected)] == pytest.approx(expected, abs=1e-5)
+    assert svd.rotated(operator.apply(x)) == pytest.approx(
+        svd.strength * svd.right.apply(x), abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("method", ["sbl", "joint", "tv"])
+@pytest.mark.parametrize("sensing", ["gaussian", "missing"])
+def test_an_observation_is_recovered_without_its_truth(method, sensing):
+    simulated, solver = scene_of("image", sensing=sensing), Solver.create(method, {"max_iter": 5})
+    blind = recover(RecordedScene(simulated.observe()), solver, workers=1)
+    assert "nmse" not in blind.metrics
+    assert blind.estimate.clip(0, 1) == pytest.approx(
+        recover(simulated, solver, workers=1).estimate, abs=1e-5
+    )
+
+
+def test_a_sounds_rate_is_part_of_its_key():
+    samples = RNG.standard_normal((500, 1))
+    assert len({make_scene(divsbl.Audio(samples, rate), {}).key for rate in (8000, 16_000)}) == 2
+
+
+def test_a_cropped_run_keeps_nothing_of_the_rest():
+    picture = divsbl.load_sample("camera")
+    run = divsbl.reconstruct(picture, "joint", size=96, window=16, max_iter=1, details=True)
+    (piece,) = run.pieces.values()
+    assert [part.base for part in (run.estimate, run.std, piece.mean, piece.gamma)] == [None] * 4
 
 
 def test_mirrors_sum_about_half_of_the_pixels():
@@ -118,7 +157,7 @@ def test_blur_is_a_gaussian_filter_at_even_steps():
 @pytest.mark.parametrize("n", [16, 17])
 def test_fourier_rows_are_orthonormal_and_each_has_one_frequency(n):
     for is_complex in (False, True):
-        matrix = Sensing(sensing="fourier", sample_rate=2).mixing(n, None, is_complex).matrix
+        matrix = Sensing(sensing="fourier", sample_rate=2).matrix(n, is_complex)
         assert matrix @ matrix.conj().T == pytest.approx(np.eye(n))
         lines = (np.abs(np.fft.fft(matrix)) > 1e-9).sum(axis=1)
         assert lines.max() == (1 if is_complex else 2)
@@ -153,8 +192,8 @@ def test_no_solver_is_handed_the_truth(monkeypatch):
     scene = scene_of("image")
     recover(scene, Solver.create("least-norm", {}), workers=1)
     assert seen == [None] * scene.count
-    fields = [field.name for field in dataclasses.fields(scene.measurements())]
-    assert fields == ["cutting", "sensing", "operator", "y", "noise_std"]
+    fields = [field.name for field in dataclasses.fields(scene.observe())]
+    assert fields == ["operator", "y", "cutting", "noise_std"]
     assert not any(isinstance(value, np.ndarray) for value in vars(scene.cutting).values())
 
 
@@ -174,7 +213,7 @@ def test_measuring_again_is_the_same_as_starting_again(kind):
     assert again.problem(1).y == pytest.approx(fresh.problem(1).y)
 
 
-@pytest.mark.parametrize("sensing", SENSINGS[:3])
+@pytest.mark.parametrize("sensing", sensings_of("audio"))
 @pytest.mark.parametrize(
     ("kind", "chosen", "region"),
     [
@@ -187,7 +226,7 @@ def test_measuring_again_is_the_same_as_starting_again(kind):
 )
 def test_a_window_gives_what_the_whole_gives_there(kind, chosen, region, sensing):
     scene, solver = scene_of(kind, sensing=sensing), Solver.create("least-norm", {})
-    window = make_window(scene, chosen)
+    window = scene.window(chosen)
     assert window.count < scene.count and window.key != scene.key
     assert region is None or window.region == region
     whole, part = (recover(each, solver, workers=1) for each in (scene, window))
@@ -202,7 +241,7 @@ def test_a_window_gives_what_the_whole_gives_there(kind, chosen, region, sensing
 def test_a_window_that_covers_everything_is_the_scene():
     for kind, chosen in (("image", {"window": 99}), ("audio", {"stretch": 9}), ("signal", {})):
         scene = scene_of(kind)
-        assert make_window(scene, chosen) is make_window(scene, {}) is scene
+        assert scene.window(chosen) is scene.window({}) is scene
 
 
 def test_gaps_are_filled_and_the_rest_is_left_alone():

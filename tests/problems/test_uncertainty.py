@@ -10,7 +10,8 @@ import divsbl
 from divsbl.pipelines.api import make_scene
 from divsbl.problems import metrics
 from divsbl.problems.transforms import basis_1d
-from divsbl.problems.uncertainty import map_quality, sample_variance
+from divsbl.problems.uncertainty import map_quality
+from divsbl.solvers.uncertainty import sample_variance
 
 
 def test_the_covariance_is_carried_through_the_basis():

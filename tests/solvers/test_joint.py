@@ -11,13 +11,13 @@ from scipy.signal import convolve2d
 import divsbl
 from divsbl.pipelines.api import make_scene
 from divsbl.problems.cutting import Frames, Patches, Segments
-from divsbl.problems.measurements import Measurements
-from divsbl.problems.operators import Mixing
+from divsbl.problems.observation import Observation
+from divsbl.problems.sensing.operator import Matrix
 from divsbl.problems.streams import generators
 from divsbl.solvers.baselines import linear, tv
 from divsbl.solvers.joint import similar, spectrogram, windows
 from divsbl.solvers.joint.known_pixels import KnownPixels
-from divsbl.solvers.joint.modes import Modes, decompose
+from divsbl.solvers.joint.modes import Modes
 from divsbl.solvers.joint.sound_prior import SoundPrior
 
 CAMERA = divsbl.load_sample("camera").astype(np.float32)
@@ -107,13 +107,14 @@ def test_similar_patches_clean_a_repeating_pattern():
     assert np.mean((second - clean) ** 2) < 0.6 * np.mean((first[0] - clean) ** 2)
 
 
-@given(st.integers(1, 30), st.integers(2, 20), st.floats(1e-3, 10))
-def test_the_modes_give_the_wiener_estimate(m, n, ratio):
+@given(st.integers(1, 30), st.integers(2, 20), st.floats(1e-3, 10), st.sampled_from([0, 1j]))
+def test_the_modes_give_the_wiener_estimate(m, n, ratio, i):
     rng = np.random.default_rng(m * n)
     a, y = rng.standard_normal((m, n)), rng.standard_normal((3, m))
-    measured = Measurements(Segments((3 * n,), n, "none"), "gaussian", Mixing(a), y)
-    modes = Modes.of(measured, decompose(a, np.float64), 1)
-    expected = np.linalg.solve(a.T @ a + ratio * np.eye(n), a.T @ y.T).T
+    a, y = a + i * rng.standard_normal((m, n)), y + i * rng.standard_normal((3, m))
+    measured = Observation(Matrix(a), y, Segments((3 * n,), n, "none"))
+    modes = Modes.of(measured, 1)
+    expected = np.linalg.solve(a.conj().T @ a + ratio * np.eye(n), a.conj().T @ y.T).T
     np.testing.assert_allclose(modes.correction(modes.z, ratio), expected, atol=1e-7)
 
 
@@ -121,8 +122,8 @@ def test_the_unbiased_correction_leaves_noise_that_is_unlike_the_truth():
     rng = np.random.default_rng(0)
     a, x = rng.standard_normal((60, 200)) / 60**0.5, rng.standard_normal((400, 200))
     y = x @ a.T + 0.5 * rng.standard_normal((400, 60))
-    measured = Measurements(Segments((x.size,), 200, "none"), "gaussian", Mixing(a), y)
-    modes = Modes.of(measured, decompose(a), 1)
+    measured = Observation(Matrix(a), y, Segments((x.size,), 200, "none"))
+    modes = Modes.of(measured, 1)
     seen, share = modes.unbiased_correction(modes.z, np.full((400, 1), 0.25), 200)
     assert abs(np.mean((seen - x) * x)) < 0.02
     assert np.var(seen - x) == pytest.approx(1 / share[0, 0] - 1, rel=0.03)
@@ -130,10 +131,10 @@ def test_the_unbiased_correction_leaves_noise_that_is_unlike_the_truth():
 
 def test_the_noise_of_known_pixels_is_found_when_it_matters():
     scene = make_scene(CAMERA, {"sensing": "missing", "snr": 3})
-    truth = scene.measurements(known_noise=True).noise_std
-    found = np.sqrt(KnownPixels(scene.measurements()).noise_var()[:, 0])
+    truth = scene.observe(known_noise=True).noise_std
+    found = np.sqrt(KnownPixels(scene.observe()).noise_var()[:, 0])
     assert np.median(found / truth) == pytest.approx(1, abs=0.15)
-    clean = make_scene(CAMERA, {"sensing": "missing", "snr": np.inf}).measurements()
+    clean = make_scene(CAMERA, {"sensing": "missing", "snr": np.inf}).observe()
     assert not KnownPixels(clean).noise_var().any()
 
 
@@ -141,7 +142,7 @@ def test_the_linear_filter_learns_a_spectrum_and_applies_its_wiener_filter():
     rng, n = np.random.default_rng(0), 48
     gamma, a = np.exp(-np.arange(n) / 12), rng.standard_normal((32, n))
     y = rng.normal(0, gamma**0.5, (3000, n)) @ a.T + 0.5 * rng.standard_normal((3000, 32))
-    measured = Measurements(Segments((3000 * n,), n, "none"), "gaussian", Mixing(a), y)
+    measured = Observation(Matrix(a), y, Segments((3000 * n,), n, "none"))
     options = linear.LinearOptions(max_iter=60)
     found = linear.run(measured, linear.learn(measured, options), options, None, True)
     assert np.median(found.gamma.mean(axis=0) / gamma) == pytest.approx(1, abs=0.1)
@@ -153,7 +154,7 @@ def test_total_variation_reaches_the_minimum_that_a_general_optimiser_finds():
     rng, cutting = np.random.default_rng(0), Patches((8, 16), (8, 8), "tiles")
     a, sigma = rng.standard_normal((32, 64)) / 32**0.5, np.array([0.02, 0.05])
     y = cutting.cut_all(CAMERA[60:68, 100:116]) @ a.T + rng.normal(0, sigma[:, None], (2, 32))
-    measured = Measurements(cutting, "gaussian", Mixing(a), y, sigma)
+    measured = Observation(Matrix(a), y, cutting, sigma)
     options = tv.TVOptions(tol=1e-5, max_iter=3000)
     learned = tv.learn(measured, options)
     down, across = (np.diff(np.eye(size), axis=0, append=np.eye(size)[-1:]) for size in (8, 16))

@@ -17,7 +17,6 @@ from divsbl.pipelines import strips
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, recover, solve_piece
 from divsbl.problems.cutting import Frames, Patches
-from divsbl.problems.measurements import measure
 from divsbl.problems.metrics import psnr
 
 GREY = divsbl.load_sample("camera")[50:146, 130:226]
@@ -56,7 +55,7 @@ def test_matching_patches_adds_to_it_and_is_automatic_for_a_small_picture():
 
 def test_missing_pixels_come_back_better_than_by_biharmonic_inpainting():
     scene = make_scene(GREY, {"sensing": "missing", "snr": math.inf})
-    known = scene.cutting.join_all(scene.measurements().operator.adjoint(np.ones((36, 128)))) > 0
+    known = scene.cutting.join_all(scene.observe().operator.adjoint(np.ones((36, 128)))) > 0
     run = recover(scene, Solver.create("joint", {}))
     assert run.metrics["psnr"] > psnr(inpaint_biharmonic(GREY * known, ~known), GREY) + 1
     np.testing.assert_allclose(run.estimate[known], GREY[known], atol=1e-6)
@@ -91,7 +90,7 @@ def test_the_units_of_a_signal_change_nothing(method, unit):
 def test_joint_finds_the_noise_and_its_intervals_hold_the_truth(data):
     scene = make_scene(data, {"snr": 15})
     run = recover(scene, Solver.create("joint", QUICK), details=scene.count)
-    truth = scene.measurements(known_noise=True).noise_std
+    truth = scene.observe(known_noise=True).noise_std
     found = [run.pieces[index].noise_std for index in range(scene.count)]
     assert np.median(found / truth) == pytest.approx(1, abs=0.1)
     error = np.abs(run.estimate - scene.truth)
@@ -176,7 +175,7 @@ def test_a_longer_sound_has_more_strips_and_no_larger_ones():
 @pytest.mark.parametrize("sensing", ["gaussian", "missing"])
 def test_a_block_has_the_measurements_of_its_pieces(sensing):
     scene, block = make_scene(COLOUR, {"sensing": sensing}), (range(1, 5), range(2, 7))
-    measured = measure(COLOUR, scene.cutting, scene.sensing, scene.operator(0), *block, False)
+    measured = scene.observe(*block)
     alone = [scene.problem(index).y for index in scene.cutting.pieces_at(*block).tolist()]
     np.testing.assert_allclose(measured.y, alone, atol=1e-9)
     assert measured.cutting.shape == (64, 68, 3)

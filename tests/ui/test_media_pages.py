@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 import divsbl
-from divsbl.pipelines.api import make_scene, make_window
+from divsbl.pipelines.api import make_scene
 from divsbl.plots import pictures
 from divsbl.plots.sound import RANGE_DB, envelope, sounds
 from divsbl.ui.components.chart import can_draw
@@ -46,7 +46,7 @@ def test_methods_are_shown_and_scored_on_the_same_pixels(files):
     app = open_page("Image", source="coffee", methods="sbl,least-norm,joint", **PICTURE)
     picture = divsbl.load_sample("coffee")
     scene = make_scene(picture, PICTURE)
-    truth, gallery = make_window(scene, PICTURE).truth, component(app, "gallery")
+    truth, gallery = scene.window(PICTURE).truth, component(app, "gallery")
     original, *panels = gallery["panels"]
     assert divsbl.load_image(files[original["picture"]]) == pytest.approx(truth, abs=EIGHT_BITS)
     for method, panel in zip(("sbl", "least-norm", "joint"), panels, strict=True):
@@ -96,7 +96,7 @@ def test_every_track_is_the_right_sound_at_the_right_time_and_gain(files):
     data = component(open_page("Audio", methods="sbl,joint", **settings), "player")
     speech = divsbl.load_sample("speech")
     scene = make_scene(speech, settings)
-    window, gain = make_window(scene, settings), 0.8 / np.abs(scene.truth).max()
+    window, gain = scene.window(settings), 0.8 / np.abs(scene.truth).max()
     expected = {
         "original": (scene, scene.truth),
         "damaged": (scene, scene.damaged()),

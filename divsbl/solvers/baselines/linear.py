@@ -13,7 +13,8 @@ from scipy.ndimage import gaussian_filter1d
 from divsbl.arrays import Floats
 from divsbl.heartbeat import checkpoint
 from divsbl.problems.cutting import Cutting
-from divsbl.problems.measurements import Measurements
+from divsbl.problems.observation import Observation
+from divsbl.problems.sensing.operator import Operator
 from divsbl.settings import Settings, setting
 from divsbl.solvers.joint.modes import unit_of, working_type
 from divsbl.solvers.method import Recovered, Report
@@ -50,21 +51,21 @@ class Filter:
     noise_var: float
 
 
-def learn(measurements: Measurements, options: LinearOptions) -> list[Filter]:
+def learn(observation: Observation, options: LinearOptions) -> list[Filter]:
     """One filter a channel."""
-    cutting, unit, filters = measurements.cutting, unit_of(measurements), []
-    phi = measurements.operator.in_basis(cutting.basis)
+    cutting, unit, filters = observation.cutting, unit_of(observation), []
+    phi = observation.operator.in_basis(cutting.basis)
     for channel in range(cutting.channels):
         own = np.s_[channel :: cutting.channels]
-        y = measurements.y[own] / unit
+        y = observation.y[own] / unit
         lengths = np.linalg.norm(y, axis=1)
         heard = lengths > 0
         told = None
-        if measurements.noise_std is not None and heard.any():
-            told = float(np.mean((measurements.noise_std[own][heard] / unit / lengths[heard]) ** 2))
+        if observation.noise_std is not None and heard.any():
+            told = float(np.mean((observation.noise_std[own][heard] / unit / lengths[heard]) ** 2))
         gamma, noise_var = learn_variances(phi, y[heard] / lengths[heard, None], told, options)
         wiener = solve(_covariance(phi, gamma, noise_var), phi * gamma, assume_a="pos")
-        matrix: Floats = cutting.to_samples(wiener).astype(working_type(measurements))
+        matrix: Floats = cutting.to_samples(wiener).astype(working_type(observation))
         filters.append(Filter(matrix, gamma, noise_var))
     return filters
 
@@ -104,14 +105,14 @@ def _smooth(values: Floats, width: float) -> Floats:
 
 
 def run(
-    measurements: Measurements,
+    observation: Observation,
     filters: list[Filter],
     options: LinearOptions,
     report: Report,
     details: bool,
 ) -> Recovered:
-    cutting, unit = measurements.cutting, unit_of(measurements)
-    y: Floats = (measurements.y / unit).astype(working_type(measurements))
+    cutting, unit = observation.cutting, unit_of(observation)
+    y: Floats = (observation.y / unit).astype(working_type(observation))
     samples = np.empty((cutting.count, cutting.n), y.dtype)
     for channel, learned in enumerate(filters):
         samples[channel :: cutting.channels] = y[channel :: cutting.channels] @ learned.matrix
@@ -132,8 +133,8 @@ def margin(cutting: Cutting) -> int:
     return 1 if cutting.kind == "audio" else 0
 
 
-def refusal(kind: str, sensing: str) -> str:
-    if sensing != "missing":
+def refusal(kind: str, operator: type[Operator]) -> str:
+    if operator.is_shared:
         return ""
     return (
         "One linear filter needs one sensing matrix, and here each piece misses other samples. "
@@ -141,5 +142,5 @@ def refusal(kind: str, sensing: str) -> str:
     )
 
 
-def seconds(cutting: Cutting, sensing: str) -> float:
+def seconds(cutting: Cutting, operator: type[Operator]) -> float:
     return 1.5e-7 * cutting.count * cutting.n + 1.5e-9 * cutting.channels * cutting.n**3

@@ -13,11 +13,12 @@ import numpy as np
 from divsbl.arrays import Floats
 from divsbl.heartbeat import checkpoint
 from divsbl.problems.cutting import Cutting
-from divsbl.problems.measurements import Measurements
+from divsbl.problems.observation import Observation
+from divsbl.problems.sensing.operator import SVD, Operator
 from divsbl.settings import Settings, setting
-from divsbl.solvers.joint.first_guess import Guess, decompose_smooth, first_guess, photo_colouring
+from divsbl.solvers.joint.first_guess import Guess, first_guess, photo_colouring, smooth_svd
 from divsbl.solvers.joint.known_pixels import KnownPixels
-from divsbl.solvers.joint.modes import Decomposition, Modes, decompose_shared
+from divsbl.solvers.joint.modes import Modes
 from divsbl.solvers.joint.noise import Noise
 from divsbl.solvers.joint.planes import from_plane, to_plane
 from divsbl.solvers.method import Recovered, Report
@@ -66,16 +67,15 @@ class TVOptions(Settings):
 class Learned:
     """Each channel's typical gradient, and its weight λ. All strips share them."""
 
-    shared: Decomposition | None
-    smooth: Decomposition | None
+    smooth: SVD | None
     gradients: Floats
     weights: Floats
 
 
-def learn(measurements: Measurements, options: TVOptions) -> Learned:
-    cutting, shared = measurements.cutting, decompose_shared(measurements)
-    smooth = None if shared is None else decompose_smooth(measurements)
-    guess = _start(measurements, smooth)
+def learn(observation: Observation, options: TVOptions) -> Learned:
+    observation.operator.svd(np.float32)  # once, for all strips
+    cutting, smooth = observation.cutting, smooth_svd(observation)
+    guess = _start(observation, smooth)
     if smooth is None:
         unit_gradient = _GRADIENT_SHARE
     else:
@@ -83,23 +83,23 @@ def learn(measurements: Measurements, options: TVOptions) -> Learned:
         unit_gradient = float(np.sum(gradient(patches) ** 2) / cutting.n) ** 0.5
     gradients = unit_gradient * np.sqrt(guess.contrast).reshape(-1, cutting.channels).mean(axis=0)
     gradients = np.maximum(gradients, _FLATTEST).astype(np.float32)
-    rate = min(measurements.operator.m / cutting.n, 1)
-    return Learned(shared, smooth, gradients, options.weight * _WEIGHT * rate / gradients)
+    rate = min(observation.operator.m / cutting.n, 1)
+    return Learned(smooth, gradients, options.weight * _WEIGHT * rate / gradients)
 
 
-def _start(measurements: Measurements, smooth: Decomposition | None) -> Guess:
+def _start(observation: Observation, smooth: SVD | None) -> Guess:
     """With pixels missing, the contrast is the variance of those that are left."""
     if smooth is None:
-        pixels = KnownPixels(measurements)
-        return Guess(pixels.local_means(), pixels.noise_var(), measurements.y.var(axis=1)[:, None])
-    return first_guess(measurements, smooth, Noise.of(measurements, 1, np.float32), 1)
+        pixels = KnownPixels(observation)
+        return Guess(pixels.local_means(), pixels.noise_var(), observation.y.var(axis=1)[:, None])
+    return first_guess(observation, smooth, Noise.of(observation, 1, np.float32), 1)
 
 
 def run(
-    measurements: Measurements, learned: Learned, options: TVOptions, report: Report, details: bool
+    observation: Observation, learned: Learned, options: TVOptions, report: Report, details: bool
 ) -> Recovered:
-    cutting, modes = measurements.cutting, Modes.of(measurements, learned.shared, 1)
-    samples, noise_var, _ = _start(measurements, learned.smooth)
+    cutting, modes = observation.cutting, Modes.of(observation, 1)
+    samples, noise_var, _ = _start(observation, learned.smooth)
     steps = (_STEP * learned.gradients)[:, None, None]
     places = cutting.rows * cutting.columns
     ratio = noise_var * np.tile(learned.weights / steps.ravel(), places)[:, None]
@@ -178,7 +178,7 @@ def margin(cutting: Cutting) -> int:
     return _MARGIN
 
 
-def refusal(kind: str, sensing: str) -> str:
+def refusal(kind: str, operator: type[Operator]) -> str:
     if kind == "image":
         return ""
     return (
@@ -187,5 +187,5 @@ def refusal(kind: str, sensing: str) -> str:
     )
 
 
-def seconds(cutting: Cutting, sensing: str) -> float:
+def seconds(cutting: Cutting, operator: type[Operator]) -> float:
     return 1e-6 * cutting.count * cutting.n

@@ -9,7 +9,7 @@ import numpy as np
 from divsbl.arrays import Floats
 from divsbl.heartbeat import checkpoint
 from divsbl.problems.cutting import Cutting
-from divsbl.problems.measurements import Measurements
+from divsbl.problems.observation import Observation
 from divsbl.solvers.joint.known_pixels import EIGHT_BITS, KnownPixels
 from divsbl.solvers.joint.picture_prior import PicturePrior, quick_grids, thorough_grids
 from divsbl.solvers.joint.planes import blurred
@@ -32,7 +32,7 @@ _NOISE_SHARE = 0.7
 
 
 def fill_picture(
-    measurements: Measurements,
+    observation: Observation,
     most_rounds: int,
     caution: float,
     similar: bool,
@@ -40,7 +40,7 @@ def fill_picture(
     details: bool,
 ) -> Recovered:
     """`caution` is as in `JointOptions`. With `similar`, the last rounds match patches."""
-    cutting, pixels = measurements.cutting, KnownPixels(measurements)
+    cutting, pixels = observation.cutting, KnownPixels(observation)
     seen, known = pixels.seen, pixels.known
     noise_var, plain = pixels.noise_var(), pixels.local_means()
     rounds = min(_ROUNDS, most_rounds)
@@ -62,10 +62,10 @@ def fill_picture(
 
     std = gamma = None
     if details:
-        variance = _missing_variance(samples - plain, measurements) * (1 - known) + EIGHT_BITS
+        variance = _missing_variance(samples - plain, observation) * (1 - known) + EIGHT_BITS
         variance += np.maximum(kept, trust) * noise_var
-        if measurements.noise_std is None:
-            variance += _FAINT * measurements.y.var(axis=1, keepdims=True)
+        if observation.noise_std is None:
+            variance += _FAINT * observation.y.var(axis=1, keepdims=True)
         std = np.sqrt(cutting.join_all(variance, variances=True))
         gamma = local_variances(samples, variance, cutting)
     noise_std = np.sqrt(noise_var[:, 0])
@@ -84,8 +84,8 @@ def _roughness(plain: Floats, cutting: Cutting) -> Floats:
     return np.asarray(((detail + _SMOOTHEST) / _ROUGH) ** _ROUGHNESS_POWER)
 
 
-def _missing_variance(detail: Floats, measurements: Measurements) -> Floats:
+def _missing_variance(detail: Floats, observation: Observation) -> Floats:
     """The error is large where the estimate is far from a plain local mean, and pixels are few."""
-    cutting, spread = measurements.cutting, measurements.y.var(axis=1, keepdims=True)
+    cutting, spread = observation.cutting, observation.y.var(axis=1, keepdims=True)
     local = blurred(detail**2, cutting, 1.5) + _FAINT * spread.astype(np.float32)
-    return local * (_ERROR_SCALE * cutting.n / measurements.operator.m)
+    return local * (_ERROR_SCALE * cutting.n / observation.operator.m)

@@ -1,15 +1,16 @@
 """A first picture to start from: each tile's Wiener estimate under the spectrum of photographs."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.problems.cutting import Cutting
-from divsbl.problems.measurements import Measurements
-from divsbl.problems.operators import Mixing
+from divsbl.problems.observation import Observation
+from divsbl.problems.sensing.operator import SVD, Matrix
 from divsbl.problems.transforms import basis_1d
-from divsbl.solvers.joint.modes import Decomposition, Modes, decompose
+from divsbl.solvers.joint.modes import Modes
 from divsbl.solvers.joint.noise import Noise
 
 # A coefficient's standard deviation falls with its frequency to this power. In a single column it
@@ -41,19 +42,17 @@ def photo_colouring(cutting: Cutting) -> Floats:
     return np.asarray(std[:, None] * np.kron(basis_1d("dct", height), basis_1d("dct", width)))
 
 
-def decompose_smooth(measurements: Measurements) -> Decomposition:
-    """The modes of A·Sᵀ. Their `right` includes S, so that `Modes.correction` returns pixels."""
-    assert isinstance(measurements.operator, Mixing)
-    colouring = photo_colouring(measurements.cutting)
-    white = decompose(measurements.operator.matrix @ colouring.T)
-    right = white.right.in_basis(None) @ colouring.astype(np.float32)
-    return Decomposition(white.left, white.strength, Mixing(right))
+def smooth_svd(observation: Observation) -> SVD | None:
+    """The SVD of A·Sᵀ, if all pieces share A. Its `right` includes S, so corrections are pixels."""
+    if not observation.operator.is_shared:
+        return None
+    colouring = photo_colouring(observation.cutting)
+    white = Matrix(observation.operator.in_basis(colouring)).svd(np.float32)
+    return replace(white, right=Matrix(white.right.in_basis(None) @ colouring.astype(np.float32)))
 
 
-def first_guess(
-    measurements: Measurements, smooth: Decomposition, noise: Noise, unit: float
-) -> Guess:
+def first_guess(observation: Observation, smooth: SVD, noise: Noise, unit: float) -> Guess:
     """In multiples of `unit`."""
-    modes = Modes.of(measurements, smooth, unit)
+    modes = Modes.of(observation, unit, smooth)
     contrast, noise_var = noise.split(modes.z, modes.strength)
     return Guess(modes.correction(modes.z, noise_var / contrast), noise_var, contrast)

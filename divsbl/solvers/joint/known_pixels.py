@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.problems.measurements import Measurements
+from divsbl.problems.observation import Observation
 from divsbl.solvers.joint.planes import blurred
 
 # The variance of rounding a pixel to eight bits.
@@ -22,11 +22,11 @@ _FAINT_WEIGHT, _SHARPENINGS = 1e-6, 3
 class KnownPixels:
     """`seen` holds them, with zeros between, and `known` is one where they are: (pieces, n)."""
 
-    def __init__(self, measurements: Measurements) -> None:
-        self._measured, self._cutting = measurements, measurements.cutting
-        self._y = measurements.y.astype(np.float32)
-        self.seen = measurements.operator.adjoint(self._y)
-        self.known = measurements.operator.adjoint(np.ones_like(self._y))
+    def __init__(self, observation: Observation) -> None:
+        self._observation, self._cutting = observation, observation.cutting
+        self._y = observation.y.astype(np.float32)
+        self.seen = observation.operator.adjoint(self._y)
+        self.known = observation.operator.adjoint(np.ones_like(self._y))
 
     def local_means(self) -> Floats:
         """A Gaussian average of the known pixels, about as wide as they are apart."""
@@ -50,8 +50,8 @@ class KnownPixels:
 
     def noise_var(self) -> Floats:
         """(pieces, 1): as told, or else one share of each piece's var(y)."""
-        if self._measured.noise_std is not None:
-            return np.square(self._measured.noise_std[:, None]).astype(np.float32)
+        if self._observation.noise_std is not None:
+            return np.square(self._observation.noise_std[:, None]).astype(np.float32)
         spread = self._y.var(axis=1, keepdims=True)
         return np.asarray(self._noise_share(spread[:, 0]) * spread)
 

@@ -1,7 +1,7 @@
 """The joint method: this project's, not the paper's. It recovers all pieces together.
 
 Each round corrects the estimate with the measurements, piece by piece, and then denoises the whole
-of it (see `passing`). As in DivSBL, each coefficient has a variance of its own. Here that variance
+of it (see `vamp`). As in DivSBL, each coefficient has a variance of its own. Here that variance
 is shared with its neighbours, across the borders of the pieces.
 """
 
@@ -12,17 +12,18 @@ import numpy as np
 
 from divsbl.heartbeat import checkpoint
 from divsbl.problems.cutting import Cutting
-from divsbl.problems.measurements import Measurements
+from divsbl.problems.observation import Observation
+from divsbl.problems.sensing.operator import SVD, Operator
 from divsbl.settings import Settings, setting
 from divsbl.solvers.joint.filling import fill_picture
-from divsbl.solvers.joint.first_guess import decompose_smooth, first_guess
-from divsbl.solvers.joint.modes import Decomposition, Modes, decompose_shared, unit_of, working_type
+from divsbl.solvers.joint.first_guess import first_guess, smooth_svd
+from divsbl.solvers.joint.modes import Modes, unit_of, working_type
 from divsbl.solvers.joint.noise import Noise
-from divsbl.solvers.joint.passing import Passing
 from divsbl.solvers.joint.picture_prior import picture_stages
 from divsbl.solvers.joint.planes import blurred
 from divsbl.solvers.joint.prior import local_variances
 from divsbl.solvers.joint.sound_prior import sound_stages, window_sizes
+from divsbl.solvers.joint.vamp import Vamp
 from divsbl.solvers.method import Recovered, Report
 
 # The second pass over similar patches is automatic for pictures of at most so many values.
@@ -55,60 +56,52 @@ class JointOptions(Settings):
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Learned:
-    """The modes of the shared matrix, and for a picture those that give its first guess."""
-
-    shared: Decomposition | None
-    smooth: Decomposition | None
-
-
-def learn(measurements: Measurements, options: JointOptions) -> Learned:
-    shared = decompose_shared(measurements)
-    is_mixed_picture = shared is not None and measurements.cutting.kind == "image"
-    return Learned(shared, decompose_smooth(measurements) if is_mixed_picture else None)
+def learn(observation: Observation, options: JointOptions) -> SVD | None:
+    """What gives a picture its first guess."""
+    observation.operator.svd(working_type(observation))  # once, for all strips
+    return smooth_svd(observation) if observation.cutting.kind == "image" else None
 
 
 def run(
-    measurements: Measurements,
-    learned: Learned,
+    observation: Observation,
+    smooth: SVD | None,
     options: JointOptions,
     report: Report,
     details: bool,
 ) -> Recovered:
-    cutting, unit, dtype = measurements.cutting, unit_of(measurements), working_type(measurements)
-    if cutting.kind == "image" and measurements.sensing == "missing":
+    cutting, unit, dtype = observation.cutting, unit_of(observation), working_type(observation)
+    if cutting.kind == "image" and observation.operator.keeps_samples:
         similar = _matches_patches(cutting, options)
         return fill_picture(
-            measurements, options.max_iter, options.caution, similar, report, details
+            observation, options.max_iter, options.caution, similar, report, details
         )
-    modes, noise = Modes.of(measurements, learned.shared, unit), Noise.of(measurements, unit, dtype)
-    if learned.smooth is None:
+    modes, noise = Modes.of(observation, unit), Noise.of(observation, unit, dtype)
+    if smooth is None:
         stages = sound_stages(cutting)
-        passing = Passing(modes, noise, np.zeros((cutting.count, cutting.n), dtype), searching=True)
+        vamp = Vamp(modes, noise, np.zeros((cutting.count, cutting.n), dtype), line_search=True)
     else:
         stages = picture_stages(cutting, _matches_patches(cutting, options))
-        guess = first_guess(measurements, learned.smooth, noise, unit).samples
+        guess = first_guess(observation, smooth, noise, unit).samples
         # Unblurred it would fit the measurements exactly, and its residual would hide its error.
-        passing = Passing(modes, noise, blurred(guess, cutting, 1), searching=False)
+        vamp = Vamp(modes, noise, blurred(guess, cutting, 1), line_search=False)
 
     for stage in stages:
-        for _ in range(min(stage.most_rounds, options.max_iter - passing.rounds)):
-            fall = passing.advance(stage.denoise, options.caution)
+        for _ in range(min(stage.most_rounds, options.max_iter - vamp.rounds)):
+            fall = vamp.advance(stage.denoise, options.caution)
             if report:
-                report(cutting.join_all(passing.denoised.samples * unit))
+                report(cutting.join_all(vamp.denoised.samples * unit))
             checkpoint()
-            if fall < stage.enough and passing.rounds > 1:
+            if fall < stage.enough and vamp.rounds > 1:
                 break
 
-    samples, std, gamma = passing.estimate(), None, None
+    samples, std, gamma = vamp.estimate(), None, None
     if details:
-        variance = passing.variance()
+        variance = vamp.variance()
         std = np.sqrt(cutting.join_all(variance, variances=True)) * unit
         gamma = local_variances(samples, variance, cutting) * unit * unit
-    noise_std = np.sqrt(passing.noise_var[:, 0]) * unit
-    estimate, converged = cutting.join_all(samples * unit), passing.rounds < options.max_iter
-    return Recovered(estimate, noise_std, passing.rounds, converged, std, gamma)
+    noise_std = np.sqrt(vamp.noise_var[:, 0]) * unit
+    estimate, converged = cutting.join_all(samples * unit), vamp.rounds < options.max_iter
+    return Recovered(estimate, noise_std, vamp.rounds, converged, std, gamma)
 
 
 def _matches_patches(cutting: Cutting, options: JointOptions) -> bool:
@@ -122,8 +115,8 @@ def margin(cutting: Cutting) -> int:
     return _PICTURE_MARGIN if cutting.kind == "image" else max(window_sizes(cutting), default=0)
 
 
-def refusal(kind: str, sensing: str) -> str:
-    if sensing not in ("blur", "fourier"):
+def refusal(kind: str, operator: type[Operator]) -> str:
+    if not operator.loses_frequencies:
         return ""
     return (
         "Joint needs measurements that spread each error over all frequencies, like noise. "
@@ -131,8 +124,8 @@ def refusal(kind: str, sensing: str) -> str:
     )
 
 
-def seconds(cutting: Cutting, sensing: str) -> float:
+def seconds(cutting: Cutting, operator: type[Operator]) -> float:
     each = _SECONDS_A_VALUE[cutting.kind]
-    if cutting.kind == "image" and sensing == "missing":
+    if cutting.kind == "image" and operator.keeps_samples:
         each *= 2
     return each * cutting.count * cutting.n

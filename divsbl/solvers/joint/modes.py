@@ -1,6 +1,6 @@
 """Measurements along the singular vectors of their operator, where each is one noisy number.
 
-With A = U diag(s) Vᵀ, the value z = Uᵀy is s∘Vᵀx plus white noise. A pair of singular vectors is a
+With A = U diag(s) Vᴴ, the value z = Uᴴy is s∘Vᴴx plus white noise. A pair of singular vectors is a
 mode. All that a method asks of the data is then two products with V, and arithmetic on the modes.
 """
 
@@ -9,55 +9,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.problems.measurements import Measurements
-from divsbl.problems.operators import Mixing, Operator, Selection
-
-# Below this share of the largest, a squared singular value is rounding error.
-_NULL = 1e-13
+from divsbl.problems.observation import Observation
+from divsbl.problems.sensing.operator import SVD, Operator
 
 
-@dataclass(frozen=True, eq=False)
-class Decomposition:
-    """`left` is U (m, m), `strength` is s (m,) in rising order, and `right` applies Vᵀ.
-
-    A mode beyond the matrix's rank has strength zero, and holds noise alone.
-    """
-
-    left: Floats
-    strength: Floats
-    right: Operator
-
-
-def decompose(matrix: Floats, dtype: type = np.float32) -> Decomposition:
-    """The singular value decomposition, by the eigenvalues of AAᵀ, which take a third the time."""
-    squares, left = np.linalg.eigh(matrix @ matrix.T)
-    seen = squares > _NULL * squares[-1]
-    strength = np.sqrt(np.where(seen, squares, 0))
-    right: Floats = np.zeros(matrix.shape, dtype)
-    right[seen] = left.T[seen] @ matrix / strength[seen, None]
-    return Decomposition(left, strength.astype(dtype), Mixing(right))
-
-
-def decompose_shared(measurements: Measurements) -> Decomposition | None:
-    """The decomposition of the matrix that all pieces share. None if samples are missing."""
-    if isinstance(measurements.operator, Mixing):
-        return decompose(measurements.operator.matrix, working_type(measurements))
-    return None
-
-
-def working_type(measurements: Measurements) -> type:
+def working_type(observation: Observation) -> type:
     """Sounds and pictures have 24 bits at most. A signal may have more, and is seldom long."""
-    return np.float64 if measurements.cutting.kind == "signal" else np.float32
+    return np.float64 if observation.cutting.kind == "signal" else np.float32
 
 
-def unit_of(measurements: Measurements) -> float:
+def unit_of(observation: Observation) -> float:
     """The largest measurement. Dividing by it keeps squares within the range of a float.
 
     Pixels lie between 0 and 1 already, and the prior for pictures counts on that.
     """
-    if measurements.cutting.kind == "image":
+    if observation.cutting.kind == "image":
         return 1.0
-    return float(np.abs(measurements.y).max()) or 1.0
+    return float(np.abs(observation.y).max()) or 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +41,13 @@ class Modes:
     last_is_mean: bool = False
 
     @classmethod
-    def of(cls, measurements: Measurements, shared: Decomposition | None, unit: float) -> "Modes":
-        """In multiples of `unit`. Samples that were kept are modes already, of strength one."""
-        y, dtype = measurements.y / unit, working_type(measurements)
-        if shared is None:
-            assert isinstance(measurements.operator, Selection)
-            return cls(y.astype(dtype), np.ones(y.shape[1], dtype), measurements.operator)
-        z: Floats = y.astype(dtype) @ shared.left.astype(dtype)
-        return cls(z, shared.strength, shared.right, measurements.sensing == "binary")
+    def of(cls, observation: Observation, unit: float, svd: SVD | None = None) -> "Modes":
+        """In multiples of `unit`, along the singular vectors of its operator or those of `svd`."""
+        dtype = working_type(observation)
+        svd = svd or observation.operator.svd(dtype)
+        y = observation.y / unit
+        z = svd.rotated(y if np.iscomplexobj(y) else y.astype(dtype))
+        return cls(z, svd.strength, svd.right, observation.operator.has_mean_mode)
 
     @property
     def power(self) -> float:

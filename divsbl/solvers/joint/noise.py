@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.problems.measurements import Measurements
+from divsbl.problems.observation import Observation
 
 # Modes are pooled into so many groups of like strength.
 _GROUPS = 12
@@ -32,12 +32,12 @@ class Noise:
     known: Floats | None
 
     @classmethod
-    def of(cls, measurements: Measurements, unit: float, dtype: type) -> "Noise":
-        y: Floats = (measurements.y / unit).astype(dtype)
+    def of(cls, observation: Observation, unit: float, dtype: type) -> "Noise":
+        y: Floats = (observation.y / unit).astype(dtype)
         floor = _ROUNDING * np.mean(y * y, axis=1, keepdims=True) + _SILENCE
         known: Floats | None = None
-        if measurements.noise_std is not None:
-            known = np.square(measurements.noise_std[:, None] / unit).astype(dtype)
+        if observation.noise_std is not None:
+            known = np.square(observation.noise_std[:, None] / unit).astype(dtype)
         return cls(y.var(axis=1, keepdims=True), floor, known)
 
     def split(self, residual: Floats, strength: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ import streamlit as st
 
 from divsbl.pipelines.recipe import EXCERPT_SETTINGS, MEASUREMENTS, UPLOAD, method_specs
 from divsbl.plots.tuning import value_text
+from divsbl.problems.sensing import SENSINGS
 from divsbl.solvers.options import DATA_OPTIONS
 from divsbl.solvers.registry import REGISTRY, find, label
 from divsbl.ui.controls.uploads import open_saved_run
@@ -13,15 +14,6 @@ from divsbl.ui.shell import PAGES, as_text
 from divsbl.ui.state.store import Store, hand_over
 from divsbl.ui.state.visitor import is_served
 from divsbl.ui.state.workbench import Workbench
-
-# Each way to measure: its name on a page, and what one measurement is.
-SENSINGS = {
-    "gaussian": ("Random mixtures", "A sum of all the values, each with a Gaussian weight."),
-    "binary": ("0/1 mirrors", "The sum of a random half of them, as in a single-pixel camera."),
-    "missing": ("Missing samples", "One of the values itself. The rest are lost."),
-    "blur": ("Blur", "An average of neighbouring values."),
-    "fourier": ("Fourier", "The strength of one random frequency, as in an MRI scanner."),
-}
 
 
 def source_picker(bench: Workbench, names: Mapping[str, str]) -> str:
@@ -70,11 +62,11 @@ def sensing_picker(store: Store) -> None:
     offered = list(store.specs["sensing"].choices)
 
     def title(name: str) -> str:
-        if name == "missing" and store.scope == "image":
+        if SENSINGS[name].keeps_samples and store.scope == "image":
             return "Missing pixels"
-        return SENSINGS[name][0]
+        return SENSINGS[name].label
 
-    explained = (f"**{title(name)}.** {SENSINGS[name][1]}" for name in offered)
+    explained = (f"**{title(name)}.** {SENSINGS[name].description}" for name in offered)
     help = "\n\n".join(["What each measurement is.", *explained])
     if store.choose("sensing", offered, st.selectbox, title, help=help) == "blur":
         store.control("blur", step=0.1)

@@ -8,7 +8,8 @@ from divsbl.arrays import Floats
 from divsbl.pipelines.engine import Solver
 from divsbl.plots.lessons import learning_curves
 from divsbl.problems.problem import Problem
-from divsbl.problems.sensing import Sensing, Stream, random_stream
+from divsbl.problems.sensing import Sensing
+from divsbl.problems.streams import Stream, random_stream
 from divsbl.problems.synthetic import ar1_draw
 from divsbl.settings import Settings, setting
 from divsbl.solvers.result import Result

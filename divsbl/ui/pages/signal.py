@@ -140,7 +140,7 @@ def _part_picker(bench: Workbench) -> Part:
     with st.container(horizontal=True):
         if np.iscomplexobj(shape):
             parts = store.specs["part"].choices
-            store.choose("part", parts, st.segmented_control, str.title, required=True)
+            store.choose("part", list(parts), st.segmented_control, str.title, required=True)
         if shape.ndim == 2:
             vector = min(store["vector"], shape.shape[1])
             binding = store.described("vector") | store.bind("vector", lambda _: vector)

@@ -13,12 +13,9 @@ def plural(count: int, noun: str) -> str:
 
 def measured_by(scene: SimulatedScene, piece: str, value: str) -> str:
     """How each `piece` is measured. A `value` is a pixel or a sample."""
-    values = plural(scene.n, value)
-    sentence = {
-        "gaussian": f"Each {piece} is measured by {scene.m:,} random mixtures of its {values}.",
-        "binary": f"Each {piece} is measured by {scene.m:,} sums of a random half of its {values}.",
-        "missing": f"Each {piece} keeps {scene.m:,} of its {values}, and the rest are missing.",
-    }[scene.sensing.sensing]
+    sentence = scene.operator_type.sentence.format(
+        piece=piece, m=f"{scene.m:,}", values=plural(scene.n, value)
+    )
     if scene.sample_rate > _NOTABLE_PADDING * scene.m / scene.n:
         sentence += f" Padding at the edges lifts M/N to {scene.sample_rate:.2f}."
     return sentence

@@ -122,7 +122,7 @@ def _size(picture: Floats) -> str:
 def _yardstick_note(scene: ImageScene, method: str) -> str:
     if method != "least-norm":
         return ""
-    return ", as measured" if scene.sensing.sensing == "missing" else ", no prior"
+    return ", as measured" if scene.operator_type.keeps_samples else ", no prior"
 
 
 def map_verdicts(window: ImageScene, runs: Runs) -> None:
@@ -161,7 +161,7 @@ def wipe(
     """The large picture as `run` recovered it, beside the original and under the window."""
     original = _remembered(bench, "large original", None, lambda: scene.truth)
     before = [{"title": "Original", "picture": original}]
-    if scene.sensing.sensing == "missing":
+    if scene.operator_type.keeps_samples:
         damaged = _remembered(bench, "damaged", None, lambda: scene.damaged().clip(0, 1))
         before.insert(0, {"title": "As measured", "picture": damaged})
     after, rounds = None, []

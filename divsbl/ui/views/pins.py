@@ -9,12 +9,12 @@ from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD, Recipe, method_specs
 from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.signal_sources import ARRIVAL, DATA_SETTINGS, DRAWN
 from divsbl.plots.tuning import value_text
+from divsbl.problems.sensing import SENSINGS
 from divsbl.problems.synthetic import KINDS, SignalShape
 from divsbl.settings import specs
 from divsbl.solvers.options import DATA_OPTIONS
 from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
-from divsbl.ui.controls.sidebar import SENSINGS
 from divsbl.ui.state.page_settings import page_specs
 from divsbl.ui.state.visitor import kept
 from divsbl.ui.views.exports import source_name
@@ -55,7 +55,7 @@ def _problem_settings(recipe: Recipe, scene: Scene) -> dict[str, object]:
     found |= recipe.scene_settings() | recipe.window_settings(scene)
     if found["sensing"] != "blur":
         del found["blur"]
-    return found | {"sensing": SENSINGS[found["sensing"]][0]}
+    return found | {"sensing": SENSINGS[found["sensing"]].label}
 
 
 def pin(recipe: Recipe, scene: Scene, method: str, scores: dict[str, str]) -> None:

@@ -43,7 +43,7 @@ def player(
 ) -> None:
     """`runs` are played, each as far as it reaches. `compared` has their scores on the stretch."""
     tracks = [_Track("original", "Original", "as recorded", TRUTH, scene.truth, scene.start)]
-    if scene.sensing.sensing == "missing":
+    if scene.operator_type.keeps_samples:
         damaged = SHARED.remember(bench.key("damaged"), scene.damaged)
         tracks.append(_Track("damaged", "Damaged", "as measured", MISS, damaged, scene.start))
     for method, run in runs.items():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from divsbl.pipelines.gaps import GapScene
-from divsbl.pipelines.signal import MeasuredScene, SignalScene
+from divsbl.pipelines.signal import SignalScene
 from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
 from divsbl.problems.arrival import SensorArray
 from divsbl.problems.synthetic import KINDS
@@ -41,8 +41,7 @@ def summary_of(bench: Workbench) -> str:
         facts.append(f"for each of {problem.y.shape[1]:,} vectors")
     if problem.groups is not None:
         facts.append(f"{len(np.unique(problem.groups)):,} groups")
-    notes = scene.notes if isinstance(scene, MeasuredScene) else ()
-    return " ".join([f"{name}: {', '.join(facts)}.", *map(shell.as_text, notes)])
+    return " ".join([f"{name}: {', '.join(facts)}.", *map(shell.as_text, scene.notes)])
 
 
 def _excerpt(bench: Workbench) -> str:
