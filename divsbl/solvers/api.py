@@ -19,6 +19,7 @@ from divsbl.solvers.outliers import find_outliers
 from divsbl.solvers.preparation import Prepared, root_mean_square
 from divsbl.solvers.registry import METHODS, REGISTRY, Method, find
 from divsbl.solvers.result import Result, Round
+from divsbl.solvers.rows import only_measurements
 
 _OWN_KEYWORDS = ("method", "groups", "callback", "history")
 # The most numbers that any method keeps for a coefficient, apart from its matrices.
@@ -131,6 +132,8 @@ def solve(
             in_order = matrix if order is None else matrix[:, order]
             outliers = find_outliers(in_order, measured, **taking)
             matrix, measured = np.delete(matrix, outliers, 0), np.delete(measured, outliers, 0)
+        if getattr(settings, "preset", None) != "reference":
+            matrix, measured = only_measurements(matrix, measured)
         prepared = Prepared.create(matrix, measured, order=order, **taking)
         result = _run(entry, settings, prepared, lengths, _listener(prepared, callback, rounds))
     noise_std = result.noise_std if settings.noise_std is None else settings.noise_std

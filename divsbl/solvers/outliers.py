@@ -15,6 +15,7 @@ from divsbl.solvers.ep import method as divsbl_ep
 from divsbl.solvers.model import Monitor, normalise
 from divsbl.solvers.preparation import Prepared, column_norms
 from divsbl.solvers.result import Result
+from divsbl.solvers.rows import originals
 
 # How often clean data with Gaussian noise should lose a measurement.
 _FALSE_ALARMS = 0.002
@@ -34,7 +35,14 @@ _MEDIAN_TO_STD = 1.4826
 
 
 def find_outliers(phi: Floats, y: Floats, *, intercept: bool, standardize: bool) -> Ints:
-    """The rows to set aside, in increasing order: never more than a third of them."""
+    """The rows to set aside, with their copies, in increasing order: at most a third of them."""
+    original = originals(phi, y)
+    rows = np.flatnonzero(original == np.arange(len(y)))
+    found = rows[_screen(phi[rows], y[rows], intercept, standardize)]
+    return np.flatnonzero(np.isin(original, found))
+
+
+def _screen(phi: Floats, y: Floats, intercept: bool, standardize: bool) -> Ints:
     if len(y) < _FEWEST_ROWS or not (phi.any() and y.any()):
         return np.zeros(0, dtype=int)
     norms = Prepared.create(phi, y, intercept=intercept, standardize=standardize).norms

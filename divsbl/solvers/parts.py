@@ -23,3 +23,9 @@ def as_parts(values: Floats) -> Floats:
 def energy(values: Floats) -> float:
     """The sum of all squared magnitudes."""
     return float(np.vdot(values, values).real)
+
+
+def row_energies(values: Floats) -> Floats:
+    """The sum of the squared magnitudes in each row."""
+    parts = as_parts(values)
+    return np.asarray(np.vecdot(parts, parts))

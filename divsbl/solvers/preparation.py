@@ -4,11 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from divsbl.arrays import Floats, Ints
+from divsbl.arrays import Bools, Floats, Ints
 from divsbl.solvers.result import Result, Round
+from divsbl.solvers.selection import clearly_needed
 
 # What is left of a constant after its mean is removed, at most, as a share of its size.
 _ROUNDING = 1e-13
+# Columns of rounding error are at most this share of the length of the next longer column.
+_ROUNDING_GAP = 1e-8
 
 
 def column_norms(values: Floats) -> Floats:
@@ -32,6 +35,21 @@ def without_constant(values: Floats) -> Floats:
     rest: Floats = centred[1:] - centred[0] / (1 + np.sqrt(len(values)))
     is_constant = column_norms(rest) <= _ROUNDING * column_norms(values)
     return np.where(is_constant, 0.0, rest)
+
+
+def _empty_columns(phi: Floats, y: Floats, norms: Floats) -> Bools:
+    """The columns that hold only zeros or rounding error, such as a sampled sine at Nyquist.
+
+    Rounding error is far shorter than any real column. So is a quantity in a tiny unit, which
+    counts as real if y clearly depends on it.
+    """
+    lengths = np.unique(norms[norms > 0])
+    below_gap = lengths[:-1][lengths[:-1] < _ROUNDING_GAP * lengths[1:]]
+    empty = norms <= below_gap.max(initial=0)
+    if len(below_gap) and y.any():
+        columns = (phi / np.where(norms > 0, norms, 1)).T.copy()
+        empty[clearly_needed(columns, y / np.abs(y).max())] = False
+    return empty
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +83,9 @@ class Prepared:
             return cls(phi, y, None, order)
         norms = column_norms(phi)
         # An empty column has no unit of its own, so it takes the largest.
-        norms[norms == 0] = norms.max() or 1.0
-        return cls(phi / norms, y, norms, order)
+        empty = _empty_columns(phi, y, norms)
+        norms[empty] = norms.max() or 1.0
+        return cls(np.where(empty, 0.0, phi / norms), y, norms, order)
 
     @property
     def says_nothing(self) -> bool:
@@ -107,7 +126,8 @@ class Prepared:
     def restored(self, values: Floats, power: int = 1) -> Floats:
         """`values` has a row for each coefficient, in the unit of x to this `power`."""
         if self.norms is not None:
-            values = (values.T / self.norms**power).T
+            for _ in range(power):  # the square of a norm may be out of range
+                values = (values.T / self.norms).T
         if self.order is not None:
             values = values[np.argsort(self.order)]
         return values

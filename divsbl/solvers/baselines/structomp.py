@@ -78,7 +78,7 @@ def _grow(model: Model, window: int, room: int) -> Iterator[tuple[Bools, Floats]
     residual, basis = model.y.copy(), np.zeros((room, model.m))
     # Squared length of each column outside the span of the support.
     lengths = np.einsum("ij,ij->i", model.columns, model.columns)
-    negligible = 1e-12 * lengths + 1e-300
+    negligible = 1e-12 * lengths + 1e-20 * lengths.max()
     while size < room and residual @ residual > 1e-20 * model.power:
         gains = (model.columns @ residual) ** 2 / np.maximum(lengths, negligible)
         added = _best_window(

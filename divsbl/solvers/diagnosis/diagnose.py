@@ -18,6 +18,7 @@ from divsbl.solvers.inputs import Groups, checked_problem, in_double_precision, 
 from divsbl.solvers.preparation import Prepared
 from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
+from divsbl.solvers.rows import originals
 
 # A method is blamed for its expected error (NMSE) in three cases: the error is above _NEGLIGIBLE
 # and well above that of plain ridge or lasso, or it is _LARGE and many times what is within reach,
@@ -96,6 +97,7 @@ def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
     matrix, measured = map(in_double_precision, checked_problem(phi, y))
     require_match(matrix, measured, result)
     rows = np.delete(np.arange(len(measured)), result.outliers)
+    rows = rows[originals(matrix[rows], measured[rows]) == np.arange(len(rows))]
     matrix, measured, estimate = matrix[rows], measured[rows], result.mean
     if result.groups is not None:
         order = Groups(result.groups).order

@@ -8,6 +8,7 @@ from divsbl.solvers.api import solve
 from divsbl.solvers.inputs import checked_problem, in_double_precision, require_match
 from divsbl.solvers.model import Callback
 from divsbl.solvers.result import Result
+from divsbl.solvers.rows import only_measurements
 
 FOLDS = 5
 
@@ -33,6 +34,7 @@ def held_out_error(
         raise InputError("This result does not say which method gave it. Solve again.")
     matrix = np.delete(matrix, result.outliers, axis=0)
     measured = in_double_precision(np.delete(measured, result.outliers, axis=0))
+    matrix, measured = only_measurements(matrix, measured)
     options = {**result.options, "robust": False, "groups": result.groups}
     baseline = measured - measured.mean(axis=0) if options.get("intercept") else measured
     if not baseline.any():
