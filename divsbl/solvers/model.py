@@ -13,6 +13,7 @@ from divsbl.heartbeat import checkpoint
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.parts import as_parts, energy
 from divsbl.solvers.result import Round
+from divsbl.solvers.selection import nested_misfits
 
 # The authors' level, so that a pruning threshold set by hand means what it means in the paper.
 Y_RMS = 0.4
@@ -20,6 +21,9 @@ Y_RMS = 0.4
 NOISE_FLOOR = 1e-12
 # Any noise above this drowns y just as well, and its square could overflow.
 _LARGEST_NOISE_STD = 1e50
+# Least squares tells the noise once there are this many more rows than columns.
+_FEWEST_SPARE = 4
+_FALLING, _FAR_ABOVE = 0.97, 4
 
 Callback = Callable[[Round], object]
 
@@ -86,7 +90,7 @@ class Model:
 
     def for_each_vector(self, shared: Floats) -> Floats:
         """Give (N,) values that all vectors share the shape of x."""
-        if self.y.ndim == 1:
+        if shared.ndim == self.y.ndim:
             return shared
         return shared[:, None].repeat(self.vectors, axis=1)
 
@@ -94,6 +98,21 @@ class Model:
         """The known noise variance if there is one, else `estimate`; never quite zero."""
         chosen = estimate if self.noise_var is None else self.noise_var
         return max(chosen, NOISE_FLOOR * Y_RMS**2)
+
+    @cached_property
+    def least_squares_noise(self) -> float:
+        """The noise variance that least squares finds; infinite without rows to spare."""
+        spare = self.m - self.n
+        if spare < _FEWEST_SPARE:
+            return math.inf
+        return self.noise(float(nested_misfits(self.columns, self.y)[-1]) / spare / self.vectors)
+
+    def noise_is_unsettled(self, old: float, new: float) -> bool:
+        """Whether σ² is still falling towards the much lower one of least squares.
+
+        With rows to spare, the estimate of x hardly moves meanwhile, and a run would stop early.
+        """
+        return new < _FALLING * old and old > _FAR_ABOVE * self.least_squares_noise
 
 
 def _norm(values: Floats) -> float:
@@ -149,6 +168,10 @@ class Monitor:
     rounds: int = 0
     stopped: bool = False
     started: float = field(default_factory=time.perf_counter)
+
+    def may_repeat(self, max_iter: int | None) -> bool:
+        """Whether nobody asked to stop, and there are rounds enough left for a second run."""
+        return not self.stopped and (max_iter is None or 3 * self.rounds <= max_iter)
 
     def report(self, state: Callable[..., Round], *arguments: object) -> bool:
         """End a round, and say whether to stop. `state` is built only if somebody listens."""

@@ -19,6 +19,14 @@ def _times(values: Floats | None, factor: float) -> Floats | None:
     return None if values is None else values * factor
 
 
+def _widened(gamma: Floats | None, offset: Floats) -> Floats | None:
+    """The variances of a prior centred on zero that also covers `offset`."""
+    if gamma is None:
+        return None
+    squares = np.mean(np.abs(offset.reshape(len(offset), -1)) ** 2, axis=1)
+    return np.asarray((gamma.T + squares).T)
+
+
 @dataclass(frozen=True, eq=False)
 class Round:
     """The state after one round, in the caller's units. What a method lacks is None.
@@ -69,6 +77,9 @@ class Round:
             gamma=_times(self.gamma, x_unit * x_unit),
             noise_var=None if self.noise_var is None else self.noise_var * y_unit * y_unit,
         )
+
+    def _shifted(self, offset: Floats) -> "Round":
+        return replace(self, mean=self.mean + offset, gamma=_widened(self.gamma, offset))
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,6 +239,19 @@ class Result:
             gamma=_times(self.gamma, x_unit * x_unit),
             noise_std=self.noise_std * y_unit,
             _quantiles=_times(self._quantiles, x_unit),
+            _mixture=mixture,
+        )
+
+    def _shifted(self, offset: Floats) -> "Result":
+        mixture = self._mixture
+        if mixture is not None:
+            weights, means, stds = mixture
+            mixture = np.stack([weights, means + offset[..., None], stds])
+        return replace(
+            self,
+            mean=self.mean + offset,
+            gamma=_widened(self.gamma, offset),
+            _quantiles=None if self._quantiles is None else self._quantiles + offset,
             _mixture=mixture,
         )
 

@@ -19,10 +19,11 @@ from divsbl.solvers.inference.block_learning import (
 )
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.correlation import Markov
-from divsbl.solvers.inference.stall import exact_fit_start, quieter_start
+from divsbl.solvers.inference.stall import compressible_restart, sparse_restart
 from divsbl.solvers.inference.start import Start, find_start, start_option
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result
 
 _FIRST_NOISE = 3e-3
@@ -45,11 +46,17 @@ class BSBLOptions(Options):
 
 
 def run(model: Model, options: BSBLOptions, monitor: Monitor) -> Result:
-    start = find_start(model, options.adapt_start)
+    if options.adapt_start and options.prune_threshold is None:
+        return refined(_with_restart, model, options, monitor)
+    return _learn(find_start(model, options.adapt_start), options, monitor).result(monitor)
+
+
+def _with_restart(model: Model, options: BSBLOptions, monitor: Monitor) -> Result:
+    start = find_start(model, adapt=True)
     end = _learn(start, options, monitor)
-    automatic = options.adapt_start and options.prune_threshold is None and model.noise_var is None
-    if automatic and not start.is_spectrum and end.may_repeat(monitor, options.max_iter):
-        second = exact_fit_start(start, end) or quieter_start(start, end)
+    may_have_stalled = end.converged and not start.is_spectrum and model.noise_var is None
+    if may_have_stalled and monitor.may_repeat(options.max_iter):
+        second = sparse_restart(start, end) or compressible_restart(start, end)
         if second:
             end = _learn(second, options, monitor)
     return end.result(monitor)
@@ -71,10 +78,11 @@ def _learn(start: Start, options: BSBLOptions, monitor: Monitor) -> Ending:
         converged = not pruned and start.has_settled(
             mean, previous, belief, options.tol, _TOLERANCE
         )
+        new_noise = model.noise(em_noise(belief, noise_var, model.m))
+        converged = converged and not model.noise_is_unsettled(noise_var, new_noise)
         # A run that has converged keeps the prior that gave its estimate.
         if not converged:
-            prior = _updated(prior, belief, options.correlated)
-            noise_var = model.noise(em_noise(belief, noise_var, model.m))
+            prior, noise_var = _updated(prior, belief, options.correlated), new_noise
         if monitor.report(prior.round, belief, noise_var):
             break
     return Ending(prior, belief, noise_var, converged)

@@ -10,6 +10,7 @@ from divsbl.settings import setting
 from divsbl.solvers.baselines.group_newton import SMALLEST_PENALTY, Fit, GroupSolver, select_penalty
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result
 
 _MOST_PENALTIES = 60
@@ -33,6 +34,12 @@ class GroupBPDNOptions(Options):
 
 
 def run(model: Model, options: GroupBPDNOptions, monitor: Monitor) -> Result:
+    if options.residual is not None:
+        return _minimise(model, options, monitor)
+    return refined(_minimise, model, options, monitor)
+
+
+def _minimise(model: Model, options: GroupBPDNOptions, monitor: Monitor) -> Result:
     solver = GroupSolver(model, options.block_size, options.max_iter, monitor)
     if options.residual is not None:
         allowed = options.residual**2 * model.power

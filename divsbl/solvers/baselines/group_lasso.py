@@ -6,6 +6,7 @@ from divsbl.settings import setting
 from divsbl.solvers.baselines.group_newton import SMALLEST_PENALTY, GroupSolver, select_penalty
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result
 
 
@@ -28,6 +29,12 @@ class GroupLassoOptions(Options):
 
 
 def run(model: Model, options: GroupLassoOptions, monitor: Monitor) -> Result:
+    if options.penalty is not None:
+        return _minimise(model, options, monitor)
+    return refined(_minimise, model, options, monitor)
+
+
+def _minimise(model: Model, options: GroupLassoOptions, monitor: Monitor) -> Result:
     solver = GroupSolver(model, options.block_size, options.max_iter, monitor)
     share = options.penalty
     if share is None:

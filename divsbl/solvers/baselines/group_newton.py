@@ -46,6 +46,11 @@ class GroupSolver:
 
     def __init__(self, model: Model, block_size: int, max_iter: int, monitor: Monitor) -> None:
         self.model, self.monitor, self.max_iter = model, monitor, max_iter
+        self.columns, self.y = model.columns, model.y
+        if model.m > model.n + 1:
+            # A rotation leaves only N + 1 rows that are not zero, so C need not be M × M.
+            rotated = np.linalg.qr(np.column_stack([model.columns.T, model.y]), mode="r").T.copy()
+            self.columns, self.y = rotated[:-1], rotated[-1]
         self.blocks = model.blocks(block_size)
         self.largest = float(self._norms(model.columns @ model.y).max())
         self.eta: Floats = np.zeros(len(self.blocks.ids))
@@ -59,7 +64,7 @@ class GroupSolver:
         """Minimise at λ = share·λ_max, to a relative duality gap of `tol`."""
         fit = self._evaluate(max(share * self.largest, 1e-100), self.eta)
         while True:
-            pulls = self.model.columns @ fit.dual
+            pulls = self.columns @ fit.dual
             norms = self._norms(pulls)
             self.converged = self._gap(fit, norms) <= tol
             if self.converged or self.exhausted or (better := self._step(fit, pulls, norms)) is fit:
@@ -71,18 +76,18 @@ class GroupSolver:
         return fit
 
     def estimate(self, fit: Fit) -> Floats:
-        return self.blocks.spread(fit.eta) * (self.model.columns @ fit.dual)
+        return self.blocks.spread(fit.eta) * (self.columns @ fit.dual)
 
     def dof(self, fit: Fit) -> float:
         """The divergence of y ↦ Φx̂: that of the ridge fit at fixed η, plus η's own response."""
         active = fit.eta > 0
         if not active.any():
             return 0.0
-        white = dtrsm(1.0, fit.factor, np.eye(self.model.m), lower=1)
-        directions = self._white_directions(fit, self.model.columns @ fit.dual, active)
+        white = dtrsm(1.0, fit.factor, np.eye(len(self.y)), lower=1)
+        directions = self._white_directions(fit, self.columns @ fit.dual, active)
         basis = np.linalg.qr(directions)[0]
         return float(
-            self.model.m - fit.penalty * (np.sum(white**2) - np.sum((basis.T @ white) ** 2))
+            len(self.y) - fit.penalty * (np.sum(white**2) - np.sum((basis.T @ white) ** 2))
         )
 
     def _norms(self, values: Floats) -> Floats:
@@ -92,18 +97,18 @@ class GroupSolver:
         weights = self.blocks.spread(np.sqrt(eta))
         active = weights > 0
         if active.any():
-            rows = self.model.columns[active]
+            rows = self.columns[active]
             rows *= weights[active, None]
         else:
-            rows = np.zeros((1, self.model.m))
+            rows = np.zeros((1, len(self.y)))
         factor = ridge_factor(rows, penalty, outer=True)
-        dual = dpotrs(factor, self.model.y, lower=1)[0]
-        return Fit(penalty, eta, factor, dual, float(self.model.y @ dual + eta.sum()))
+        dual = dpotrs(factor, self.y, lower=1)[0]
+        return Fit(penalty, eta, factor, dual, float(self.y @ dual + eta.sum()))
 
     def _gap(self, fit: Fit, norms: Floats) -> float:
         shrink, square = 1 / max(float(norms.max()), 1.0), fit.penalty * float(fit.dual @ fit.dual)
         primal = square / 2 + fit.eta @ norms
-        return float(1 - shrink * (self.model.y @ fit.dual - shrink * square / 2) / primal)
+        return float(1 - shrink * (self.y @ fit.dual - shrink * square / 2) / primal)
 
     def _white_directions(self, fit: Fit, pulls: Floats, free: Bools) -> Floats:
         """L⁻¹Φ_iΦ_iᵀC⁻¹y as a column for each free group, where C = LLᵀ."""
@@ -111,7 +116,7 @@ class GroupSolver:
         lengths = self.blocks.lengths[free]
         by_group = np.zeros((len(lengths), len(members)))
         by_group[np.arange(len(lengths)).repeat(lengths), np.arange(len(members))] = pulls[members]
-        directions = by_group @ self.model.columns[members]
+        directions = by_group @ self.columns[members]
         return np.asarray(dtrsm(1.0, fit.factor, directions.T, lower=1))
 
     def _step(self, fit: Fit, pulls: Floats, norms: Floats) -> Fit:
@@ -148,13 +153,14 @@ def select_penalty(solver: GroupSolver) -> tuple[float, float]:
     m = solver.model.m
     best_share, best_noise, best_eta = 1.0, solver.model.power, solver.eta
     best_score = solver.model.power / m
-    share = 1.0
+    # With very many rows, a small change in the score is large beside the error of least squares.
+    share, better = 1.0, max(_BETTER, 1 - solver.model.n / (4 * m))
     while share > SMALLEST_PENALTY and not solver.exhausted:
         share *= 0.5 if share > _FINE_DOWN_TO else 0.1
         fit = solver.solve(share, _ROUGH_GAP)
         spare = max(m - solver.dof(fit), 1e-12)
         score = fit.misfit / spare**2
-        if score < _BETTER * best_score:
+        if score < better * best_score:
             best_score, best_share, best_noise, best_eta = score, share, fit.misfit / spare, fit.eta
         elif score > _MUCH_WORSE * best_score or spare < _FEW_SPARE * m:
             break

@@ -13,6 +13,7 @@ from divsbl.settings import setting
 from divsbl.solvers.gaussian import em_noise, posterior
 from divsbl.solvers.model import Model, Monitor, settled
 from divsbl.solvers.options import Options, round_limit, tolerance
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result, Round
 
 _FIRST_NOISE = 3e-3
@@ -45,6 +46,10 @@ class NormalGammaOptions(Options):
 
 
 def run(model: Model, options: NormalGammaOptions, monitor: Monitor) -> Result:
+    return refined(_learn, model, options, monitor)
+
+
+def _learn(model: Model, options: NormalGammaOptions, monitor: Monitor) -> Result:
     scale = options.scale * model.mean_energy / (options.focus + 1.5)
     theta: Floats = np.full(model.n, model.mean_energy)
     noise_var = model.noise(_FIRST_NOISE)
@@ -54,8 +59,9 @@ def run(model: Model, options: NormalGammaOptions, monitor: Monitor) -> Result:
         belief = posterior(model.columns, model.y, np.sqrt(theta), noise_var)
         previous, mean = mean, belief.mean
         theta = update_variances(mean, scale, options.focus)
-        noise_var = model.noise(em_noise(belief, noise_var, model.m))
+        last_noise, noise_var = noise_var, model.noise(em_noise(belief, noise_var, model.m))
         converged = settled(mean, previous, options.tol)
+        converged = converged and not model.noise_is_unsettled(last_noise, noise_var)
         if monitor.report(Round, mean, theta, None, noise_var):
             break
     return Result(

@@ -13,6 +13,7 @@ from divsbl.solvers.gaussian import em_noise, posterior
 from divsbl.solvers.inference.start import find_start, start_option
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result, Round
 
 _RATE = 1e-10  # the paper's b
@@ -48,6 +49,12 @@ class PCSBLOptions(Options):
 
 
 def run(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:
+    if not options.adapt_start:
+        return _learn(model, options, monitor)
+    return refined(_learn, model, options, monitor)
+
+
+def _learn(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:
     tol = _TOLERANCE if model.noise_var is None else _TOLERANCE_WITH_KNOWN_NOISE
     start = find_start(model, options.adapt_start)
     gamma, noise_var = start.gamma(1.0), start.noise(_FIRST_NOISE)
@@ -57,9 +64,10 @@ def run(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:
         belief = posterior(model.columns, model.y, np.sqrt(gamma), noise_var)
         energy = _couple(gamma * belief.z_moments()[:, 0], options.coupling)
         gamma = 1 / _couple(options.shape / (energy / 2 + _RATE * start.share), options.coupling)
-        noise_var = model.noise(em_noise(belief, noise_var, model.m))
+        last_noise, noise_var = noise_var, model.noise(em_noise(belief, noise_var, model.m))
         previous, mean = mean, belief.mean
         converged = start.has_settled(mean, previous, belief, options.tol, tol)
+        converged = converged and not model.noise_is_unsettled(last_noise, noise_var)
         if monitor.report(Round, mean, gamma, None, noise_var, belief.cost):
             break
     return Result(

@@ -15,6 +15,7 @@ from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.start import find_start, start_option
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result
 
 _FIRST_NOISE = 3e-3
@@ -49,6 +50,12 @@ class SBLOptions(Options):
 
 
 def run(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
+    if not options.adapt_start:
+        return _learn(model, options, monitor)
+    return refined(_learn, model, options, monitor)
+
+
+def _learn(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
     start = find_start(model, options.adapt_start)
     prior = BlockPrior.start(model, Blocks.covering(model.n, 1), start.gamma(2 * model.mean_energy))
     noise_var = start.noise(_FIRST_NOISE)
@@ -62,7 +69,7 @@ def run(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
             prior = prior.keep(alive)
         belief = prior.condition(model.y, noise_var, 1)
         prior = prior.updated(prior.scale * np.sqrt(belief.z_moments()[:, 0]), prior.correlation)
-        noise_var = model.noise(_update_noise(belief, noise_var, model))
+        last_noise, noise_var = noise_var, model.noise(_update_noise(belief, noise_var, model))
         previous, mean = mean, prior.blocks.scatter(belief.mean)
         alive = prior.gamma > min(_NOISE_SHARE * noise_var, _ENERGY_SHARE * start.mean_energy)
         testing = testing or start.moved_less(mean, previous, _TESTING_TOLERANCE)
@@ -71,6 +78,7 @@ def run(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
         # A spectrum has no zeros, so there the run does not wait for pruning to end.
         if start.is_spectrum or alive.all():
             converged = start.has_settled(mean, previous, belief, options.tol, _TOLERANCE)
+            converged = converged and not model.noise_is_unsettled(last_noise, noise_var)
         if monitor.report(prior.round, belief, noise_var):
             break
     return Ending(prior, belief, noise_var, converged).result(monitor, correlations=False)

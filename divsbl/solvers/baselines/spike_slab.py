@@ -15,6 +15,7 @@ from divsbl.settings import setting
 from divsbl.solvers.baselines import sbl
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result, Round
 
 _SWEEPS = 1000
@@ -53,8 +54,12 @@ class SpikeSlabOptions(Options):
 
 
 def run(model: Model, options: SpikeSlabOptions, monitor: Monitor) -> Result:
+    return refined(_learn, model, options, monitor)
+
+
+def _learn(model: Model, options: SpikeSlabOptions, monitor: Monitor) -> Result:
     noise_var = _pilot_noise(model) if model.noise_var is None else model.noise_var
-    noise_var = max(noise_var, _LOWEST_NOISE * model.power)
+    noise_var = max(noise_var, min(_LOWEST_NOISE * model.power, model.least_squares_noise))
     slab = options.slab / model.mean_energy**0.5
     # The first rung is a lasso. With little noise it is slow from zero, so it is approached.
     steps = max(0, math.ceil(math.log(_EASY_NOISE * model.power / noise_var, _NOISE_STEP)))
@@ -64,7 +69,8 @@ def run(model: Model, options: SpikeSlabOptions, monitor: Monitor) -> Result:
 
     lengths = np.einsum("ij,ij->i", model.columns, model.columns)
     x, residual = np.zeros(model.n), model.y.copy()
-    for variance, spike in ladder[: options.max_iter]:
+    last_round = monitor.rounds + len(ladder)
+    for variance, spike in ladder[: options.max_iter - monitor.rounds]:
         theta, settled = _climb(
             model.columns, lengths, x, residual, variance, slab, spike, options.tol
         )
@@ -74,7 +80,7 @@ def run(model: Model, options: SpikeSlabOptions, monitor: Monitor) -> Result:
         mean=x,
         noise_std=noise_var**0.5,
         n_iter=monitor.rounds,
-        converged=settled and monitor.rounds == len(ladder),
+        converged=settled and monitor.rounds == last_round,
         diagnostics={"theta": theta},
     )
 

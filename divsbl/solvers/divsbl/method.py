@@ -22,10 +22,11 @@ from divsbl.solvers.inference.block_learning import (
 )
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.correlation import Correlation, Dense, Markov, from_bands
-from divsbl.solvers.inference.stall import exact_fit_start
+from divsbl.solvers.inference.stall import sparse_restart
 from divsbl.solvers.inference.start import Start, find_start, start_option
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, random_seed, round_limit, tolerance
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result
 
 _FIRST_NOISE = 7e-3
@@ -103,11 +104,18 @@ class DivSBLOptions(Options):
 
 def run(model: Model, options: DivSBLOptions, monitor: Monitor) -> Result:
     adapt = options.adapt_start and options.preset != "reference"
-    start = find_start(model, adapt)
+    if adapt and options.prune_threshold is None:
+        return refined(_with_restart, model, options, monitor)
+    return _learn(find_start(model, adapt), options, monitor).result(monitor)
+
+
+def _with_restart(model: Model, options: DivSBLOptions, monitor: Monitor) -> Result:
+    start = find_start(model, adapt=True)
     end = _learn(start, options, monitor)
-    automatic = adapt and options.prune_threshold is None and not model.noise_var
-    if automatic and not start.is_spectrum and end.may_repeat(monitor, options.max_iter):
-        second = exact_fit_start(start, end)
+    may_have_stalled = end.converged and not start.is_spectrum and not model.noise_var
+    if may_have_stalled and monitor.may_repeat(options.max_iter):
+        # With a variance for each coefficient, DivSBL would overfit from a compressible restart.
+        second = sparse_restart(start, end)
         if second:
             end = _learn(second, options, monitor)
     return end.result(monitor)
@@ -163,6 +171,7 @@ def _learn(start: Start, options: DivSBLOptions, monitor: Monitor) -> Ending:
             converged = start.has_settled(
                 mean, previous, belief, options.tol, tol
             ) and not _still_deflating(start, prior, new_prior)
+            converged = converged and not model.noise_is_unsettled(noise_var, new_noise)
         # A run that has converged keeps the prior that gave its estimate; the authors' does not.
         if reference or not converged:
             prior, noise_var = new_prior, new_noise

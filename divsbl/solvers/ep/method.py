@@ -20,6 +20,7 @@ from divsbl.solvers.inference.start import Start, dominant_start
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
 from divsbl.solvers.parts import energy
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result, Round
 
 _CORRELATIONS = (0.0, 0.99, 0.7, -0.9)
@@ -101,6 +102,10 @@ class _Estimate:
 
 
 def run(model: Model, options: EPOptions, monitor: Monitor) -> Result:
+    return refined(_learn, model, options, monitor)
+
+
+def _learn(model: Model, options: EPOptions, monitor: Monitor) -> Result:
     if model.parts > 1:
         require_memory(
             smoothing_bytes(model.n, model.parts),

@@ -88,6 +88,7 @@ def rounds(
     site_mean: Floats = np.zeros((model.n, model.parts))
     site_std: Floats = np.sqrt(start.gamma(model.mean_energy))
     noise_var = start.noise(_FIRST_NOISE * model.power)
+    lowest_noise = min(_LOWEST_NOISE * start.power, model.least_squares_noise)
     previous, last_movement = site_mean, math.inf
     while True:
         unexplained = model.residual(to_x(model, site_mean))
@@ -95,7 +96,7 @@ def rounds(
         seen, seen_noise = cavities(belief, site_mean, part_unit(model))
         tilted = smooth(chain, seen, seen_noise)
         chain = learn_chain(prior, tilted)
-        noise_var = model.noise(max(update_noise(belief, model), _LOWEST_NOISE * start.power))
+        noise_var = model.noise(max(update_noise(belief, model), lowest_noise))
         yield State(start, site_mean, belief, seen, seen_noise, tilted, chain, noise_var)
 
         if centred:

@@ -88,10 +88,6 @@ class Ending:
     def mean(self) -> Floats:
         return self.prior.blocks.scatter(self.belief.mean)
 
-    def may_repeat(self, monitor: Monitor, max_iter: int) -> bool:
-        """Whether the run ended by itself, with rounds enough left for a second one."""
-        return self.converged and not monitor.stopped and 3 * monitor.rounds <= max_iter
-
     def result(self, monitor: Monitor, *, correlations: bool = True) -> Result:
         blocks, model = self.prior.blocks, monitor.model
         matrices = None

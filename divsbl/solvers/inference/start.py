@@ -21,6 +21,7 @@ from divsbl.settings import setting
 from divsbl.solvers.gaussian import Posterior, posterior, residual_noise
 from divsbl.solvers.model import Model, settled
 from divsbl.solvers.parts import as_parts, energy
+from divsbl.solvers.selection import explained_by_each, least_squares
 
 # With fewer measurements, some column explains most of y by chance.
 _FEWEST_ROWS = 12
@@ -36,7 +37,11 @@ _FIRST_NOISE_SHARE = 0.1
 _NOISE_ROUNDS, _USUAL_NOISE_SHARE = 6, 0.005
 # What smoothing gains in cost, for each measurement, by fitting chance alone stays below this.
 _CHANCE_GAIN = 0.35
-_STILL_FALLING = 0.7
+# An envelope is still improving while a round cuts σ² to this share, or gains this much in cost
+# for each measurement.
+_STILL_FALLING, _STILL_GAINING = 0.7, 0.08
+# In these rounds an unpruned fit must cut σ² to this share, and gain this much a measurement.
+_UNPRUNED_ROUNDS, _NOISE_LEFT, _UNPRUNED_GAIN = 8, 0.12, 0.25
 # On a spectrum, a step this small beside the posterior's own spread fits only noise.
 _IDLE_STEP = 0.5
 
@@ -54,8 +59,8 @@ def start_option() -> Any:
 class Start:
     """`share` is the part of y's power that the `dominant` coefficients leave.
 
-    `envelope` holds the variances fitted to a spectrum, and `noise_var` any fitted noise. A second
-    run (see `stall`) may keep to a `support`.
+    `envelope` and `noise_var` hold any fitted variances and noise. A second run (see `stall`) may
+    keep to a `support`.
     """
 
     model: Model
@@ -65,10 +70,7 @@ class Start:
     envelope: Floats | None = None
     noise_var: float | None = None
     support: Bools | None = None
-
-    @property
-    def is_spectrum(self) -> bool:
-        return self.envelope is not None
+    is_spectrum: bool = False
 
     @property
     def power(self) -> float:
@@ -80,7 +82,7 @@ class Start:
 
     def gamma(self, usual: float | Floats) -> Floats:
         """The first variances, for a method that would ordinarily start from `usual`."""
-        if self.envelope is not None:
+        if self.envelope is not None and self.support is None:
             return self.envelope
         gamma: Floats = np.full(self.model.n, self.share) * usual
         gamma[self.dominant] = self.dominant_gamma
@@ -147,7 +149,7 @@ def _without_dominant(model: Model, shares: Floats) -> Start:
         start = _set_apart(model, [*start.dominant, int(shares.argmax())])
         if start.share <= _LEAST_POWER_LEFT:
             break
-        shares = _shares(model, _fit(model, start.dominant)[1])
+        shares = _shares(model, least_squares(model.columns[start.dominant], model.y)[1])
     return start
 
 
@@ -170,12 +172,6 @@ def _above_noise(start: Start) -> Start:
     return replace(start, share=share) if share < 1 - _DOMINANT_SHARE else Start(model)
 
 
-def explained_by_each(columns: Floats, y: Floats) -> Floats:
-    """How much of y's energy each column would explain on its own."""
-    overlaps, parts = as_parts(columns @ y.conj()), as_parts(columns)
-    return np.asarray(np.vecdot(overlaps, overlaps) / np.maximum(np.vecdot(parts, parts), 1e-300))
-
-
 def _shares(model: Model, y: Floats) -> Floats:
     """The share of `y` that each column would explain on its own."""
     return explained_by_each(model.columns, y) / energy(y)
@@ -187,16 +183,9 @@ def _has_dominant(shares: Floats) -> bool:
     return best > _DOMINANT_SHARE and 1 - best < (1 - float(np.median(shares))) / 2
 
 
-def _fit(model: Model, chosen: Ints) -> tuple[Floats, Floats]:
-    """Least squares on the chosen columns: their coefficients, and the residual."""
-    phi = model.columns[chosen].T
-    values = np.linalg.lstsq(phi, model.y)[0]
-    return values, model.y - phi @ values
-
-
 def _set_apart(model: Model, chosen: list[int]) -> Start:
     dominant = np.array(chosen)
-    values, residual = _fit(model, dominant)
+    values, residual = least_squares(model.columns[dominant], model.y)
     share = max(energy(residual) / energy(model.y), _LEAST_POWER_LEFT)
     gamma = np.sum(as_parts(values) ** 2, axis=1) / model.vectors
     return Start(model, share, dominant, np.maximum(gamma, share * model.mean_energy))
@@ -209,7 +198,7 @@ def _as_spectrum(start: Start) -> Start | None:
     """
     model = start.model
     gamma, noise_var = start.gamma(model.mean_energy), start.noise(_FIRST_NOISE_SHARE * model.power)
-    costs = []
+    costs, spectrum, fitted = [], None, 0.0
     for done in range(_SLOPE_ROUNDS + _ENVELOPE_ROUNDS + _MOST_NOISE_ROUNDS):
         checkpoint()
         belief = posterior(model.columns, model.y, np.sqrt(gamma), noise_var)
@@ -221,9 +210,39 @@ def _as_spectrum(start: Start) -> Start | None:
             by_slope, by_bumps = costs[0] - costs[_SLOPE_ROUNDS], costs[_SLOPE_ROUNDS] - costs[-1]
             if by_bumps > max(by_slope, _CHANCE_GAIN * model.m):
                 return None
-        if done >= _SLOPE_ROUNDS + _ENVELOPE_ROUNDS and noise_var > _STILL_FALLING * last_noise:
+        if done < _SLOPE_ROUNDS + _ENVELOPE_ROUNDS or noise_var <= _STILL_FALLING * last_noise:
+            continue
+        if spectrum is None:
+            spectrum = replace(start, envelope=gamma, noise_var=noise_var, is_spectrum=True)
+            fitted = belief.cost
+        if costs[-2] - costs[-1] < _STILL_GAINING * model.m:
             break
-    return replace(start, envelope=gamma, noise_var=noise_var)
+    if spectrum is None:
+        return replace(start, envelope=gamma, noise_var=noise_var, is_spectrum=True)
+    # Weaker runs show only in further rounds, which gain next to nothing on a true spectrum.
+    if fitted - costs[-1] > _CHANCE_GAIN * model.m:
+        return Start(model, envelope=gamma)
+    return spectrum
+
+
+def unpruned_fit(model: Model, gamma: Floats, noise_var: float) -> float | None:
+    """The noise that is left once the coefficients with a γ of zero may explain some of it.
+
+    None unless they explain most of it, and make y likelier than chance would.
+    """
+    pruned = gamma == 0
+    if not pruned.any():
+        return None
+    left, costs = model.noise(noise_var / 2), []
+    gamma = np.where(pruned, left * model.m / pruned.sum(), gamma)
+    for _ in range(_UNPRUNED_ROUNDS):
+        checkpoint()
+        belief = posterior(model.columns, model.y, np.sqrt(gamma), left)
+        costs.append(belief.cost)
+        gamma = pooled_update(belief, left_out=np.zeros(0, dtype=int))
+        left = model.noise(residual_noise(belief, model.m))
+    is_likelier = costs[0] - costs[-1] > _UNPRUNED_GAIN * model.m
+    return left if is_likelier and left < _NOISE_LEFT * noise_var else None
 
 
 def _evidence(belief: Posterior, left_out: Ints) -> tuple[Floats, Floats]:
