@@ -1,0 +1,127 @@
+"""Masked and repeated rows, rounding error, wide ranges and false spectra, case by case."""
+
+import numpy as np
+import pytest
+from scipy.fft import dct
+
+import divsbl
+from benchmarks.dense import dense_divsbl
+from divsbl.problems.metrics import nmse
+from divsbl.solvers.diagnosis.held_out import held_out_error
+from divsbl.solvers.rows import originals
+from divsbl.solvers.selection import forward_selection, nested_misfits
+from tests.solvers.test_own_data import draw, error, every_form, small
+
+BAYESIAN = ["divsbl", "divsbl-ep", "bsbl", "pcsbl", "sbl"]
+
+
+@every_form
+def test_copies_and_masked_rows_are_left_out_of_every_check(kind, vectors):
+    phi, y, _ = small(kind, vectors)
+    y[4] += 50
+    rows, mask = np.r_[0:30, 0:30, 0:9], np.arange(69) < 60
+    padded = (phi[rows].T * mask).T, (y[rows].T * mask).T
+    plain, result = divsbl.solve(phi, y, robust=True), divsbl.solve(*padded, robust=True)
+    assert result.outliers.tolist() == [4, 34]
+    assert np.array_equal(result.mean, plain.mean)
+    assert held_out_error(*padded, result) == held_out_error(phi, y, plain)
+    assert divsbl.diagnose(*padded, divsbl.solve(*padded)) == divsbl.diagnose(
+        phi, y, divsbl.solve(phi, y)
+    )
+
+
+def test_real_repeats_all_count():
+    rng = np.random.default_rng(0)
+    phi = rng.standard_normal((20, 3)).repeat(3, axis=0)
+    designs = {
+        "measured again": (phi, rng.standard_normal(60)),
+        "counts that agree by chance": (phi, rng.integers(0, 2, 60).astype(float)),
+        "noise alone": (np.eye(60, 3), rng.standard_normal(60)),
+        "a few settings": (np.eye(3).repeat(20, axis=0), np.repeat([0.0, 2, 3], 20)),
+        "a line through zero": (np.arange(3.0)[:, None], np.array([0.0, 1, 5])),
+    }
+    for name, (matrix, y) in designs.items():
+        assert originals(matrix, y).tolist() == list(range(len(y))), name
+
+
+def test_the_reference_preset_keeps_every_row():
+    phi, y, _ = small()
+    phi, y = phi.repeat(2, axis=0) / 6, y.repeat(2)
+    result = divsbl.solve(phi, y, preset="reference", max_iter=5)
+    assert result.mean == pytest.approx(dense_divsbl(phi, y, 8, 0.01, 5)[0], abs=1e-7)
+
+
+@pytest.mark.parametrize("m", [30, 200])
+def test_a_column_in_a_tiny_unit_is_not_rounding_error(m):
+    phi, y, x = small(m=m)
+    units = np.where(np.arange(40) == np.abs(x).argmax(), 1e-15, 1)
+    result = divsbl.solve(phi * units, y, standardize=True)
+    assert nmse(result.mean * units, x) < 1e-3
+
+
+@every_form
+@pytest.mark.parametrize("method", BAYESIAN)
+def test_a_wide_range_in_complex_data_and_several_vectors(method, kind, vectors):
+    phi, y, x = small(kind, vectors)
+    huge = np.zeros_like(x)
+    huge[32:36] = 1e4 * draw(np.random.default_rng(1), (4, *vectors), kind)
+    options = {"groups": np.arange(40) // 4, "intercept": True, "history": True}
+    result = divsbl.solve(phi, y + phi @ huge + 3, method, **options)
+    assert error(result.mean - huge, x) < 0.01
+    assert result.history[-1].mean == pytest.approx(result.mean)
+    assert result.history[-1].gamma == pytest.approx(result.gamma)
+    assert [state.iteration for state in result.history] == list(range(1, result.n_iter + 1))
+    lower, upper = result.interval()
+    assert np.abs(np.array([lower, upper]) - huge - x).max() < 0.5
+
+
+@pytest.mark.parametrize("options", [{}, {"noise_std": 0.03}, {"robust": True}])
+def test_three_scales_are_all_found_and_raise_no_doubt(options):
+    phi, y, x = small(m=50, n=64)
+    larger = np.zeros(64)
+    larger[24:28], larger[50:54] = 1e4, -1e8
+    y = y + phi @ larger
+    result = divsbl.solve(phi, y, "divsbl-ep", **options)
+    assert nmse(result.mean - larger, x) < 1e-3
+    assert divsbl.diagnose(phi, y, result) == []
+
+
+@pytest.mark.parametrize("method", ["divsbl", "bsbl", "pcsbl", "sbl"])
+def test_a_run_of_non_zeros_at_the_front_is_no_spectrum(method):
+    rng = np.random.default_rng(11)
+    phi = rng.normal(size=(48, 150))
+    rng.choice(150, 60, replace=False), rng.normal(size=1500)
+    x = rng.normal(size=150) * np.isin(np.arange(150), np.r_[20:27, 70:75, 120:128])
+    labels = np.repeat(np.arange(13), [20, 7, 13, 15, 15, 5, 10, 10, 10, 15, 8, 11, 11])
+    order = rng.permutation(150)
+    y = phi @ x + 0.02 * np.std(phi @ x) * rng.normal(size=48)
+    result = divsbl.solve(phi[:, order], y, method, groups=labels[order])
+    assert nmse(result.mean, x[order]) < 0.01
+
+
+def test_bsbl_does_not_lose_the_noise_of_a_sound():
+    samples = divsbl.load_sample("guitar").samples[:, 0]
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        x = dct(samples[4000 * (seed + 1) :][:240], norm="ortho")
+        phi = rng.standard_normal((120, 240))
+        noise_std = 0.05 * np.std(phi @ x)
+        result = divsbl.solve(phi, phi @ x + noise_std * rng.standard_normal(120), "bsbl")
+        assert result.noise_std > noise_std / 3
+
+
+@every_form
+def test_selection_matches_plain_least_squares(kind, vectors):
+    phi, y, _ = small(kind, vectors)
+
+    def misfit(chosen):
+        return np.linalg.norm(y - phi[:, chosen] @ np.linalg.pinv(phi[:, chosen]) @ y) ** 2
+
+    expected = [misfit(np.arange(count)) for count in range(6)]
+    assert nested_misfits(phi.T[:5], y) == pytest.approx(expected)
+    chosen = [0, 9]
+    steps = forward_selection(phi.T.copy(), y, np.array(chosen))
+    assert next(steps) == (-1, pytest.approx(misfit(chosen)))
+    for _ in range(3):
+        chosen.append(min(range(40), key=lambda j: misfit([*chosen, j])))
+        assert next(steps) == (chosen[-1], pytest.approx(misfit(chosen)))
