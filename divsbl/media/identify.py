@@ -86,15 +86,15 @@ def kind_of(form: str) -> Kind:
     return _KINDS[form]
 
 
-def refuse_if_known(form: str) -> None:
-    """Raise InputError for a saved run, and for a format that is recognised but not read."""
+def refuse_if_known(form: str, error: type[InputError] = InputError) -> None:
+    """Raise `error` for a saved run, and for a format that is recognised but not read."""
     if form == "run":
-        raise InputError(
+        raise error(
             "This is a saved run, not a sound, a picture or a table. "
             "Drop it on the dashboard's Home page to open it."
         )
     if form in _FOREIGN:
-        raise InputError(
+        raise error(
             f"This file is in the {form} format, which is not read. "
             f"Export it as {_FOREIGN[form][1]}."
         )

@@ -42,7 +42,7 @@ def save_run(
             "name": upload.name,
             "content": np.frombuffer(upload.content, np.uint8),
             "reading": upload.reading.changed(),
-            "from_format_1": upload.is_from_format_1,
+            "from_format_1": upload.older_format == 1,
         }
         for slot, upload in recipe.uploads.items()
     }
@@ -75,8 +75,7 @@ def load_run(source: Source) -> SavedRun:
         if is_format_1:
             _migrate_format_1(saved)
         recipe = _recipe(saved)
-        if is_format_1:
-            recipe = _as_read_today_if_the_same(recipe)
+        recipe = _as_read_today_if_the_same(recipe)
         scene = recipe.scene()
         runs = {
             method: _run(recipe, recipe.scene_of(method, scene), method, entry)
@@ -101,11 +100,9 @@ def _recipe(saved: dict[str, Any]) -> Recipe:
             continue
         name, content = str(entry["name"]), entry["content"].tobytes()
         reading = Reading.create(entry["reading"])
-        if entry["from_format_1"]:
-            uploads[slot] = Upload.from_format_1(saved["kind"], name, content)
-        else:
-            kind = GROUPS if slot == GROUPS else saved["kind"]
-            uploads[slot] = Upload.read(kind, name, content, reading)
+        kind = GROUPS if slot == GROUPS else saved["kind"]
+        version = 1 if entry["from_format_1"] else 2
+        uploads[slot] = Upload.from_older_run(version, kind, name, content, reading)
         for field, value in dataclasses.asdict(reading).items():
             settings[reading_setting(slot, field)] = value
     return Recipe.create(saved["kind"], settings, uploads)
@@ -175,7 +172,12 @@ def _as_read_today_if_the_same(recipe: Recipe) -> Recipe:
         return recipe
     try:
         uploads = {
-            slot: Upload.read(recipe.kind, upload.name, upload.content)
+            slot: Upload.read(
+                GROUPS if slot == GROUPS else recipe.kind,
+                upload.name,
+                upload.content,
+                upload.reading,
+            )
             for slot, upload in recipe.uploads.items()
         }
         today = Recipe.create(recipe.kind, recipe.values, uploads)

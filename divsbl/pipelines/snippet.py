@@ -1,6 +1,7 @@
 """A short Python program that repeats a recipe with the public interface."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,7 +27,7 @@ _OLD_READING = (
 
 
 def snippet(recipe: Recipe, scene: Scene | None = None) -> str:
-    """It prints each method's NMSE, or what there is to say without a truth."""
+    """It prints each method's NMSE, or what there is to say without a truth, under its name."""
     if recipe.source == MEASUREMENTS:
         lines = _own_measurements(recipe)
     elif recipe.source == ARRIVAL:
@@ -34,11 +35,11 @@ def snippet(recipe: Recipe, scene: Scene | None = None) -> str:
     else:
         lines = _simulation(recipe, scene or recipe.scene())
     imports = ["import divsbl"]
-    if any("np." in line for line in lines):
+    if any(re.search(r"(?<![\w.'])np\.", line) for line in lines):
         imports.append("import numpy as np")
     if recipe.source == ARRIVAL:
         imports.append("from divsbl.problems.arrival import SensorArray")
-    if any(upload.is_from_format_1 for upload in recipe.uploads.values()):
+    if any(upload.older_format for upload in recipe.uploads.values()):
         lines.insert(0, _OLD_READING)
     return "\n".join([*imports, "", *lines]) + "\n"
 
@@ -61,7 +62,7 @@ def _simulation(recipe: Recipe, scene: Scene) -> list[str]:
     if recipe.values["known_noise"]:
         settings["known_noise"] = True
     methods = {method: recipe.options(method) for method in recipe.methods}
-    score = "run.estimate[np.isnan(data)]" if scene.truth is None else "run.nmse"
+    score = "'filled', run.estimate[np.isnan(data)]" if scene.truth is None else "'NMSE', run.nmse"
     return [
         f"data = {_data(recipe)}",
         f"settings = dict({_keywords(settings)})",
@@ -87,8 +88,8 @@ def _data(recipe: Recipe) -> str:
     return _call("load_signal", upload, column=column, **gaps)
 
 
-def _call(reader: str, upload: Upload, **keywords: Any) -> str:
-    arguments = [repr(upload.name), _keywords(keywords | upload.reading.changed())]
+def _call(reader: str, upload: Upload, *variables: str, **keywords: Any) -> str:
+    arguments = [repr(upload.name), *variables, _keywords(upload.reading.changed() | keywords)]
     return f"divsbl.{reader}({', '.join(filter(None, arguments))})"
 
 
@@ -109,9 +110,12 @@ def _own_measurements(recipe: Recipe) -> list[str]:
 
 
 def _vectors(upload: Upload, vectors: Vectors) -> str:
+    # Measurements have no time axis, so rows that are absent from one are no gaps here.
+    axes = [upload.data.series(name).axis for name in vectors.names]
+    as_it_stands = {"missing_value": "none"} if any(axis and axis.absent for axis in axes) else {}
     if len(vectors.names) == 1:
-        return _call("load_signal", upload, column=vectors.names[0])
-    each = _call("load_signal", upload).replace(repr(upload.name), f"{upload.name!r}, name", 1)
+        return _call("load_signal", upload, column=vectors.names[0], **as_it_stands)
+    each = _call("load_signal", upload, "name", **as_it_stands)
     stack = "np.vstack" if vectors.is_turned else "np.column_stack"
     return f"{stack}([{each} for name in {vectors.names!r}])"
 
@@ -141,12 +145,19 @@ def _solving(recipe: Recipe, shared: str, has_truth: bool, groups: list[int] | N
             if find(method).uses_blocks:
                 options["groups"] = _GROUPS_VARIABLE
     if has_truth:
-        score = "np.sum(abs(result.mean - truth) ** 2) / np.sum(abs(truth) ** 2)"
+        scoring = [
+            "    error = np.sum(abs(result.mean - truth) ** 2)",
+            "    print(method, 'NMSE', error / np.sum(abs(truth) ** 2))",
+        ]
     else:
-        score = "np.linalg.norm(y - result.predict(phi)) / np.linalg.norm(y)"
+        scoring = [
+            "    kept = np.delete(np.arange(len(y)), result.outliers)",
+            "    misfit = np.linalg.norm((y - result.predict(phi))[kept])",
+            "    print(method, 'residual', misfit / np.linalg.norm(y[kept]))",
+        ]
     return [
         *([] if groups is None else [f"groups = {groups!r}"]),
         f"for method, options in {methods!r}.items():".replace(repr(_GROUPS_VARIABLE), "groups"),
         f"    result = divsbl.solve(phi, y, method, {shared}, **options)",
-        f"    print(method, {score})",
+        *scoring,
     ]

@@ -1,11 +1,14 @@
 """A user's file on a page."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+from urllib.parse import unquote
 
 from divsbl.media.pictures.images import read_image
 from divsbl.media.saved.format1 import read_as_format_1
+from divsbl.media.saved.format2 import read_as_format_2
 from divsbl.media.sound.audio import read_audio
 from divsbl.media.tables.labels import read_labels
 from divsbl.media.tables.load import read_table
@@ -14,7 +17,7 @@ from divsbl.pipelines.scene import digest
 from divsbl.settings import Spec, specs
 
 GROUPS = "groups"  # the slot of the group labels, and the kind of file that it takes
-_FORMAT_1_NOTE = (
+OUTDATED_NOTE = (
     "This file is shown as it was read when the run was saved. It is read differently today: "
     "upload it again to see how."
 )
@@ -52,11 +55,13 @@ class Upload:
     key: str
     notes: tuple[str, ...] = ()
     reading: Reading = AUTOMATIC
-    is_from_format_1: bool = False
+    older_format: int | None = None  # of the saved run whose rules it was read by
 
     @classmethod
     def read(cls, kind: str, name: str, content: bytes, reading: Reading = AUTOMATIC) -> "Upload":
         """`kind` is a page's kind, or `GROUPS`."""
+        # A browser sends a quote or a line break in a file's name as %22, %0D or %0A.
+        name = re.sub("%22|%0D|%0A", lambda code: unquote(code[0]), name)
         data: Any
         if kind == "audio":
             data, notes = read_audio(content)
@@ -68,7 +73,13 @@ class Upload:
         return cls(name, content, data, digest(content, reading), tuple(notes), reading)
 
     @classmethod
-    def from_format_1(cls, kind: str, name: str, content: bytes) -> "Upload":
-        """The file as a saved run of format 1 showed it."""
-        data, key = read_as_format_1(kind, content), digest(content, "format 1")
-        return cls(name, content, data, key, (_FORMAT_1_NOTE,), is_from_format_1=True)
+    def from_older_run(
+        cls, version: int, kind: str, name: str, content: bytes, reading: Reading
+    ) -> "Upload":
+        """The file as a saved run of format 1 or 2 showed it."""
+        if version == 1:
+            data = read_as_format_1(kind, content)
+        else:
+            data = read_as_format_2(kind, content, reading)
+        key = digest(content, reading, version)
+        return cls(name, content, data, key, (OUTDATED_NOTE,), reading, version)

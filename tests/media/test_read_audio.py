@@ -189,3 +189,71 @@ def test_a_tag_in_latin_1():
         out.title = "Cafe noir"
         out.write(tone(8000))
     assert_tone(divsbl.load_audio(file.getvalue().replace(b"Cafe", b"Caf\xe9")))
+
+
+@pytest.mark.parametrize(
+    ("form", "endian"),
+    [
+        *((form, "FILE") for form in ("WAV", "RF64", "W64", "AIFF", "CAF", "AU", "NIST")),
+        ("WAV", "BIG"),
+    ],
+)
+def test_a_header_that_understates_the_length(form, endian):
+    def stored(frames):
+        file = io.BytesIO()
+        soundfile.write(file, tone(8000, 2)[:frames], 8000, "PCM_16", endian, form)
+        return file.getvalue()
+
+    stale = stored(2000) + stored(8000)[-24_000:]
+    np.testing.assert_allclose(audio.read_audio(stale)[0].samples, tone(8000, 2), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "tail", [b"id3 \0\4\0\0" + b"x" * 1024, b"ID3\3" + b"x" * 999, bytes(2048)], ids=range(3)
+)
+def test_what_follows_the_samples_is_no_sound(tail):
+    sound, notes = audio.read_audio(written(tone(8000), 8000, "WAV") + tail)
+    assert (sound.seconds, notes) == (1, [])
+
+
+def remuxed(container, codec, change):
+    """Three seconds of a tone, with each packet passed through `change`. None drops it."""
+    file = io.BytesIO()
+    with av.open(file, "w", format=container) as out:
+        track = out.add_stream(codec, rate=48_000, layout="mono")
+        samples = np.tile(tone(48_000).T, 3).astype(np.float32)
+        frame = av.AudioFrame.from_ndarray(samples, "fltp", "mono")
+        frame.rate, frame.pts = 48_000, 0
+        out.mux([p for p in map(change, track.encode(frame) + track.encode()) if p is not None])
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("container", "codec"),
+    [("webm", "libopus"), ("matroska", "flac"), ("mp4", "aac"), ("mpegts", "mp2")],
+)
+def test_a_hole_in_the_timestamps_stays_where_it_was(container, codec):
+    assert audio.read_audio(remuxed(container, codec, lambda packet: packet))[1] == []
+    content = remuxed(container, codec, lambda p: None if 1 <= p.pts * p.time_base < 2 else p)
+    with pytest.warns(UserWarning, match="gap at"):
+        sound = divsbl.load_audio(content)
+    assert sound.seconds == pytest.approx(3, abs=0.06)
+    assert not sound.samples[56_000:92_000].any()
+    assert sound.samples[105_000:140_000].std() == pytest.approx(0.354, abs=0.02)
+
+
+def test_many_damaged_packets_are_refused():
+    def spoil(packet):
+        if 1 <= packet.pts * packet.time_base < 2:
+            packet.update(b"\x7f" * packet.size)
+        return packet
+
+    with pytest.raises(divsbl.InputError, match=r"damaged in \d\d places"):
+        divsbl.load_audio(remuxed("matroska", "flac", spoil))
+
+
+def test_a_track_without_a_decoder_gives_way(uploads):
+    with pytest.warns(UserWarning, match="track 2 of 2"):
+        sound = divsbl.load_audio(uploads / "two-tracks.mov")
+    spectrum = np.abs(np.fft.rfft(sound.samples[:, 0]))
+    assert spectrum.argmax() / sound.seconds == pytest.approx(330, abs=2)

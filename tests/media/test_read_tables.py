@@ -87,9 +87,8 @@ def test_encodings(encoding):
 )
 def test_any_numbers_survive(values, separator, mark):
     rows = [f"{k}{separator}{value!r}".replace(".", mark) for k, value in enumerate(values)]
-    assert (
-        divsbl.load_signal("\n".join([f"time{separator}value", *rows]).encode()).tolist() == values
-    )
+    content = "\n".join([f"time{separator}value", *rows]).encode()
+    assert divsbl.load_signal(content, missing_value="none").tolist() == values
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,8 @@ from tests.pipelines.test_formats import assert_same, solved
 
 RNG = np.random.default_rng(0)
 PHI, Y = RNG.standard_normal((6, 10)), RNG.standard_normal((6, 8))
+TALL = RNG.standard_normal((40, 8))
+SPOILED = TALL.sum(axis=1) + 0.01 * RNG.standard_normal(40) + 9 * np.eye(40)[7]
 FEATURES = pd.DataFrame(PHI[:, :4], columns=["age", "y", "mass", "height"]).to_csv().encode()
 COMMAS = "".join(f"{k * k % 7},{k % 3}5\n" for k in range(20)).encode()
 FILES = {
@@ -24,17 +26,21 @@ FILES = {
         "groups": b"a,a,a,b,c,c,b,d,d,d",
     },
     "more vectors than rows": {"phi": to_bytes(np.savez, A=PHI, y=Y, x=PHI.T @ Y)},
+    "outliers and absent rows": {
+        "phi": to_bytes(np.save, TALL),
+        "y": pd.DataFrame({"t": np.r_[:20, 23:43], "y": SPOILED}).to_csv(index=False).encode(),
+    },
     "y among the features": {"phi": FEATURES},
 }
 
 
 def measured(name):
     uploads = {
-        slot: Upload.read("groups" if slot == "groups" else "signal", slot, content)
+        slot: Upload.read("groups" if slot == "groups" else "signal", f"{slot}'s {{0}}", content)
         for slot, content in FILES[name].items()
     }
     settings = {"source": "measurements", "methods": "divsbl,sbl", "intercept": True}
-    return Recipe.create("signal", settings, uploads)
+    return Recipe.create("signal", settings | {"robust": "outliers" in name}, uploads)
 
 
 RECIPES = {
@@ -64,12 +70,19 @@ def test_the_program_and_the_saved_run_repeat_the_page(name, tmp_path, monkeypat
     for upload in recipe.uploads.values():
         (tmp_path / upload.name).write_bytes(upload.content)
     exec(snippet(recipe), {})
-    printed = dict(line.split() for line in capsys.readouterr().out.splitlines())
+    lines = map(str.split, capsys.readouterr().out.splitlines())
+    printed = {method: (label.lower(), float(score)) for method, label, score in lines}
     assert printed.keys() == runs.keys()
     for method, run in runs.items():
         metrics = cropped(run, recipe.window(recipe.scene())).metrics
-        shown = metrics["nmse"] if "nmse" in metrics else metrics["residual"]
-        assert float(printed[method]) == pytest.approx(shown, rel=1e-4)
+        label = "nmse" if "nmse" in metrics else "residual"
+        assert printed[method] == (label, pytest.approx(metrics[label], rel=1e-4))
     reopened, saved_runs = open_run(to_bytes(save_run, recipe, runs))
     assert reopened.scene().key == recipe.scene().key
     assert_same(runs, saved_runs)
+
+
+def test_the_program_names_the_file_as_it_was_before_a_browser_sent_it():
+    upload = Upload.read("signal", "5%22 disk 100%25.csv", b"1.5\n-2\n4\n")
+    program = snippet(Recipe.create("signal", {"source": "upload"}, {"upload": upload}))
+    assert """load_signal('5" disk 100%25.csv',""" in program

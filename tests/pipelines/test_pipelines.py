@@ -175,7 +175,7 @@ def run_all(recipe):
 
 def test_the_snippet_repeats_the_run(recipe, capsys):
     exec(snippet(recipe), {})
-    printed = dict(line.split() for line in capsys.readouterr().out.splitlines())
+    printed = dict(line.split()[::2] for line in capsys.readouterr().out.splitlines())
     expected = {
         m: run.metrics.get("nmse", run.metrics.get("residual"))
         for m, run in run_all(recipe).items()

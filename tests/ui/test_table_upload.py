@@ -35,3 +35,18 @@ def test_a_file_that_fails_waits_for_other_settings():
     ran(labelled(app.number_input, "Rows to skip").set_value(1))
     assert not app.error
     assert held(app).data.signal().tolist() == WHOLE_PARTS
+
+
+def test_one_click_chooses_another_column():
+    content = b"t,left,right\n" + b"".join(b"%d,%d,%d\n" % (k, k % 5, k * k % 7) for k in range(12))
+    app = upload(open_page("Signal", methods="least-norm"), "Use your own", "a.csv", content)
+
+    def marked():
+        columns = [button for button in app.button if str(button.key).startswith("column/")]
+        return [button.label for button in columns if button.proto.type == "primary"]
+
+    assert marked() == ["left"]
+    for key, name in (("column/2", "right"), ("column/0", "t")):
+        ran(app.button(key).click())
+        assert marked() == [name]
+        assert app.query_params["column"] in (name, [name])

@@ -1,5 +1,7 @@
 """Read pictures by their content, upright, as floats in [0, 1]."""
 
+import re
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +27,9 @@ DEEP_MODES = ("I", "F", "I;16", "I;16L", "I;16B", "I;16N")
 _BYTES_A_PIXEL = 20  # as decoded and as floats
 _PNG_DEPTH_BYTE = 24
 _ORIENTATION_TAG = 0x0112
+_DEEP_JPEG_FRAME = re.compile(
+    rb"\xff[\xc1-\xc3]\0[\x0b\x11](?P<bits>[\x09-\x10])(?P<height>..)(?P<width>..)[\1\3]", re.S
+)
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601
 _SHRINK = "Save a smaller copy."
 _TOO_LARGE = f"The picture is too large: the limit is {MAX_PIXELS // 10**6} megapixels. {_SHRINK}"
@@ -70,19 +75,34 @@ def load_image(source: Source) -> Floats:
     return picture
 
 
-def read_image(source: Source) -> tuple[Floats, list[str]]:
-    """The picture, and notes on how it was read."""
+def read_image(source: Source, as_format_2: bool = False) -> tuple[Floats, list[str]]:
+    """The picture, and notes on how it was read.
+
+    `as_format_2` leaves deep JPEG 2000 to Pillow, as older saved runs need.
+    """
     notes: list[str] = []
     with opened(source) as file:
         form = file_format(file)
-        refuse_if_known(form)
+        refuse_if_known(form, NoPictureError)
         if kind_of(form) != "image":
             raise NoPictureError(
                 f"The content is not a picture in a known format.{what_it_is(form)} "
                 "Use PNG, JPEG, TIFF, WebP, GIF, BMP, AVIF or HEIC."
             )
         with decoder_errors_reported():
-            return _decode(file, form, notes), notes
+            if form == "jpeg2000" and not as_format_2:
+                deep = _deep_jpeg2000(file, notes)
+                if deep is not None:
+                    return deep, notes
+            try:
+                return _decode(file, form, notes), notes
+            except (InputError, MemoryError):
+                raise
+            except Exception:
+                notes.clear()
+                if (picture := _beyond_pillow(file, form, notes)) is None:
+                    raise
+                return picture, notes
 
 
 @contextmanager
@@ -129,6 +149,54 @@ def _decode(file: IO[bytes], form: str, notes: list[str]) -> Floats:
     return scaled
 
 
+def _beyond_pillow(file: IO[bytes], form: str, notes: list[str]) -> Floats | None:
+    """Valid files that Pillow fails on: many TIFFs, JPEG of over 8 bits, and colour PFM."""
+    file.seek(0)
+    if form == "tiff":
+        return read_tiff(file, notes, check_size, always=True)
+    content = file.read()
+    if form == "jpeg" and (frame := _DEEP_JPEG_FRAME.search(content)):
+        from imagecodecs import jpeg8_decode
+
+        check_size(int.from_bytes(frame["height"]) * int.from_bytes(frame["width"]))
+        return _from_bands(jpeg8_decode(content), notes, 2 ** frame["bits"][0] - 1)
+    if (header := PNM_HEADER.match(content)) and header["code"] == b"F":
+        shape = int(header["height"]), int(header["width"]), 3
+        check_size(shape[0] * shape[1])
+        values = np.frombuffer(content[header.end() :], "<f4" if b"-" in header["white"] else ">f4")
+        return _from_bands(values.reshape(shape)[::-1], notes)
+    return None
+
+
+def _deep_jpeg2000(file: IO[bytes], notes: list[str]) -> Floats | None:
+    """Pillow keeps 8 bits of deep colour, and knows nothing of the bits that are in use."""
+    from imagecodecs import jpeg2k_decode
+
+    content = file.read()
+    # The SIZ segment of the code stream, as ISO 15444-1 lays it out.
+    segment = content[content.index(b"\xff\x4f\xff\x51") :][:43]
+    right, bottom, left, top = struct.unpack(">4I", segment[8:24])
+    bits = (segment[42] & 0x7F) + 1
+    if bits <= 8:
+        return None
+    check_size((right - left) * (bottom - top), 4 * (right - left) * (bottom - top))
+    return _from_bands(jpeg2k_decode(content), notes, 2**bits - 1)
+
+
+def _from_bands(
+    values: Any, notes: list[str], white: int | None = None, profile: bytes | None = None
+) -> Floats:
+    """Grey or RGB of any depth, with or without an alpha after it."""
+    bands = np.atleast_3d(values)
+    colours = 3 if bands.shape[2] >= 3 else 1
+    picture = depth.scaled(bands[..., :colours], notes, white)
+    if colours == 3:
+        picture = in_srgb(picture, profile)
+    if bands.shape[2] > colours:
+        picture = depth.on_white(picture, bands[..., colours])
+    return picture if colours == 3 else picture[..., 0]
+
+
 def _deep_pnm(file: IO[bytes], head: bytes, notes: list[str]) -> Floats | None:
     """PGM and PPM whose white is above 255, of which Pillow loses the scale or the low bits."""
     header = PNM_HEADER.match(head)
@@ -152,14 +220,8 @@ def _deep_colour_png(file: IO[bytes], opened_as: Image.Image, notes: list[str]) 
 
     orientation = opened_as.getexif().get(_ORIENTATION_TAG)
     file.seek(0)
-    bands = png_decode(file.read())
-    colours = 3 if bands.shape[2] >= 3 else 1
-    picture = depth.scaled(bands[..., :colours], notes)
-    if colours == 3:
-        picture = in_srgb(picture, opened_as.info.get("icc_profile"))
-    if bands.shape[2] > colours:
-        picture = depth.on_white(picture, bands[..., colours])
-    return upright(picture if colours == 3 else picture[..., 0], orientation)
+    picture = _from_bands(png_decode(file.read()), notes, profile=opened_as.info.get("icc_profile"))
+    return upright(picture, orientation)
 
 
 def resized(picture: Floats, height: int, width: int) -> Floats:

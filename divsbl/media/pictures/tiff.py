@@ -17,6 +17,7 @@ _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _CAMERA_RAW = (32803, 34892)
 _UNSPECIFIED, _PREMULTIPLIED_ALPHA = 0, 1
 _JPEG_COMPRESSIONS = (6, 7)
+_JPEG_2000 = (33003, 33005, 34712)
 _COLOURS = {_WHITE_IS_ZERO: 1, _BLACK_IS_ZERO: 1, _PALETTE: 1, _RGB: 3, _CMYK: 4}
 _MOST_PAGES = 16
 _THUMBNAIL_RATIO = 4  # of pixels
@@ -25,9 +26,12 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())  # it remarks on
 
 
 def read_tiff(
-    file: IO[bytes], notes: list[str], check_size: Callable[[int, int], None]
+    file: IO[bytes], notes: list[str], check_size: Callable[[int, int], None], always: bool = False
 ) -> Floats | None:
-    """The main picture, or None if it is an ordinary one that Pillow reads rightly."""
+    """The main picture, or None if it is an ordinary one that Pillow reads rightly.
+
+    With `always`, ordinary ones are read too: Pillow lacks many codecs, and big-endian BigTIFF.
+    """
     import tifffile
 
     try:
@@ -39,8 +43,11 @@ def read_tiff(
         page = _main_page(pages)
         if sum(other.shape == page.shape for other in pages) > 1 or page.imagedepth > 1:
             notes.append("The file holds several pictures, and the first was taken.")
-        if page is pages[0] and _is_ordinary(page):
+        if page is pages[0] and _is_ordinary(page) and not always:
             return None
+        if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+            name = getattr(page.compression, "name", page.compression)
+            raise InputError(f"TIFF with the compression {name} is not read. Export it as PNG.")
         colours = _colour_count(page)
         check_size(page.imagewidth * page.imagelength, page.nbytes)
         # The axes are planes, depth, rows, columns and interleaved samples.
@@ -79,11 +86,11 @@ def _colour_count(page: Any) -> int:
             "This is a camera's raw file, which holds the sensor's data and only a thumbnail. "
             "Export it as TIFF or JPEG."
         )
-    if page.photometric == _YCBCR and page.compression in _JPEG_COMPRESSIONS:
+    if page.photometric == _YCBCR and page.compression in (*_JPEG_COMPRESSIONS, *_JPEG_2000):
         return 3
     if page.photometric not in _COLOURS:
         name = getattr(page.photometric, "name", page.photometric)
-        raise InputError(f"Deep TIFF in the colour space {name} is not read. Export it as RGB.")
+        raise InputError(f"This TIFF in the colour space {name} is not read. Export it as RGB.")
     # Mapping programs store red, green and blue as three bands of grey.
     has_three_bands = page.samplesperpixel == 3 and not any(page.extrasamples)
     if page.photometric == _BLACK_IS_ZERO and has_three_bands:

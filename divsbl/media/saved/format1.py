@@ -18,10 +18,11 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 from divsbl.arrays import Floats, real_array
 from divsbl.media.pictures import images
 from divsbl.media.pictures.colour import as_floats
+from divsbl.media.saved.format2 import Format2Table, is_index
 from divsbl.media.sound.audio import Audio, decode_with_ffmpeg
 from divsbl.media.tables.cells import delimited
 from divsbl.media.tables.cells.encoding import decode_text
-from divsbl.media.tables.cells.grid import Grid, Numbers, find_body, read_grid
+from divsbl.media.tables.cells.grid import Grid, find_body, read_grid
 from divsbl.media.tables.cells.workbook import read_sheets
 from divsbl.media.tables.columns import Column, lies_on_its_side
 from divsbl.media.tables.formats import (
@@ -40,18 +41,18 @@ def read_as_format_1(kind: str, content: bytes) -> Audio | Floats | Table:
     file = io.BytesIO(content)
     with damage_reported():
         if kind == "audio":
-            return decode_with_ffmpeg(file, [])
+            return decode_with_ffmpeg(file, [], fill_holes=False)
         if kind == "image":
             with images.decoder_errors_reported():
                 return _picture(file)
-        return _Table(_grids(file))
+        return Format1Table(_grids(file), missing_value="none")
 
 
 @dataclass(frozen=True, eq=False)
-class _Table(Table):
+class Format1Table(Format2Table):
     """It knows no wrapping counters, no fields called phi, and only one vector y."""
 
-    is_from_format_1: ClassVar[bool] = True
+    rules: ClassVar[int] = 1
 
     def variable(self, *names: str) -> str | None:
         present = [*(grid.name for grid in self.grids), *self.signals]
@@ -61,15 +62,14 @@ class _Table(Table):
         name = self.variable(*MATRIX_NAMES)
         return max(self.grids, key=lambda grid: (grid.name == name, grid.values.size))
 
-    def matrix(self) -> Numbers:
-        matrix, whole = super().matrix(), self.matrix_grid().values
-        return matrix if (np.diff(whole[:, 0]) == 1).all() else whole
+    def row_labels(self, grid: Grid) -> list[int]:
+        return super().row_labels(grid) if (np.diff(grid.values[:, 0]) == 1).all() else []
 
     def _is_lying(self, grid: Grid) -> bool:
         return lies_on_its_side(grid)
 
     def _is_index(self, column: Column, alone: bool) -> bool:
-        return column.is_index(alone)
+        return is_index(column, alone)
 
     def _doubts(self, column: Column) -> tuple[bool, ...]:
         return column.is_of_a_matrix(), column.is_constant()

@@ -14,6 +14,8 @@ from divsbl.arrays import Floats, real_array
 from divsbl.errors import InputError
 from divsbl.media.identify import file_format, kind_of, refuse_if_known, what_it_is
 from divsbl.media.sound.headers import missing_share
+from divsbl.media.sound.holes import Timeline
+from divsbl.media.sound.understated import with_true_length
 from divsbl.media.source import Source, opened
 from divsbl.memory import require_memory
 
@@ -108,17 +110,25 @@ def load_audio(source: Source) -> Audio:
     return audio
 
 
-def read_audio(source: Source) -> tuple[Audio, list[str]]:
-    """The sound, and notes on what is wrong with its file."""
+def read_audio(source: Source, as_format_2: bool = False) -> tuple[Audio, list[str]]:
+    """The sound, and notes on what is wrong with its file.
+
+    `as_format_2` believes every header and closes holes up, as older saved runs need.
+    """
     notes: list[str] = []
     with opened(source) as file:
         form = file_format(file)
-        refuse_if_known(form)
+        refuse_if_known(form, NoSoundError)
         # A stream of MP3 or AAC may start anywhere, so FFmpeg also gets what is unknown.
         if kind_of(form) not in ("audio", "unknown"):
             raise NoSoundError(f"The content is not audio.{what_it_is(form)} {_FORMATS}")
         missing = missing_share(file)
-        audio = _decode_with_libsndfile(file, form) or decode_with_ffmpeg(file, notes)
+        whole = None if as_format_2 else with_true_length(file)
+        audio = _decode_with_libsndfile(whole or file, form) or decode_with_ffmpeg(
+            whole or file, notes, fill_holes=not as_format_2
+        )
+    if whole:
+        notes.append(f"The header states too short a length. All {audio.seconds:.3g} s were read.")
     if _LEAST_LOSS < missing < 1:
         notes.append(_cut_short(audio.seconds, audio.seconds / (1 - missing)))
     return audio, notes
@@ -132,6 +142,7 @@ def _decode_with_libsndfile(file: IO[bytes], form: str) -> Audio | None:
     """Big-endian WAV and SPHERE. None for other formats, and for SPHERE that is compressed."""
     if form not in ("rifx", "sphere"):
         return None
+    file.seek(0)
     try:
         with soundfile.SoundFile(file) as sound:
             _check_size(sound.frames * sound.channels)
@@ -145,26 +156,54 @@ def _decode_with_libsndfile(file: IO[bytes], form: str) -> Audio | None:
         return None
 
 
-def decode_with_ffmpeg(file: IO[bytes], notes: list[str]) -> Audio:
+def decode_with_ffmpeg(file: IO[bytes], notes: list[str], fill_holes: bool) -> Audio:
     file.seek(0)
     with _container(file) as container:
-        stream = container.streams.best("audio") or next(iter(container.streams.audio), None)
-        if stream is None or stream.codec_context is None:
-            raise NoSoundError(
-                "The file has no sound track that can be played. Choose a recording."
-            )
+        stream, timeline = _playable_track(container, notes), Timeline()
         stated, codec = _stated_seconds(container, stream), stream.codec_context
         _check_size(int(stated * codec.sample_rate) * codec.layout.nb_channels)
         try:
-            audio = _gather(_blocks(container, stream))
+            audio = _gather(_blocks(container, stream, timeline))
         except av.FFmpegError as error:
             raise InputError("The sound is damaged. Export or copy it again.") from error
+        if fill_holes and (holes := timeline.holes()):
+            audio = _with_silence(audio, holes, notes)
         if container.format.name.startswith(_EXACT_LENGTH):
             if audio.seconds + _PADDING_SECONDS < _LEAST_SHARE * stated:
                 raise InputError(_cut_short(audio.seconds, stated))
             if audio.seconds + _PADDING_SECONDS < stated:
                 notes.append(_cut_short(audio.seconds, stated))
         return audio
+
+
+def _playable_track(container: Any, notes: list[str]) -> Any:
+    tracks = list(container.streams.audio)
+    playable = [track for track in tracks if track.codec_context is not None]
+    if not playable:
+        if tracks:
+            raise InputError(f"There is no decoder for this file's sound track. {_FORMATS}")
+        raise NoSoundError("The file has no sound track that can be played. Choose a recording.")
+    best = container.streams.best("audio")
+    track = best if best in playable else playable[0]
+    if len(tracks) > 1:
+        notes.append(f"Sound track {tracks.index(track) + 1} of {len(tracks)} was taken.")
+    return track
+
+
+def _with_silence(audio: Audio, holes: list[tuple[float, float]], notes: list[str]) -> Audio:
+    places, lengths = np.rint(np.array(holes).T * audio.rate).astype(int)
+    channels = audio.samples.shape[1]
+    _check_size((len(audio.samples) + int(lengths.sum())) * channels)
+    first, *rest = np.split(audio.samples, places)
+    parts = [first]
+    for length, part in zip(lengths, rest, strict=True):
+        parts += [np.zeros((length, channels), np.float32), part]
+    notes.append(
+        f"The recording has a gap at {holes[0][0]:.3g} s"
+        + (f", and {len(holes) - 1} more" if len(holes) > 1 else "")
+        + f". The missing {lengths.sum() / audio.rate:.3g} s were filled with silence."
+    )
+    return Audio(np.concatenate(parts), audio.rate)
 
 
 def _container(file: IO[bytes]) -> Any:
@@ -213,7 +252,7 @@ def _frames(container: Any, stream: Any) -> Iterator[Any]:
         raise InputError(f"The sound is damaged in {damaged} places. Export or copy it again.")
 
 
-def _blocks(container: Any, stream: Any) -> Iterator[Audio]:
+def _blocks(container: Any, stream: Any, timeline: Timeline) -> Iterator[Audio]:
     """Float blocks in the first frame's rate and channels, even if the stream changes midway."""
     form: tuple[str, str, int] | None = None
     target = resampler = None
@@ -222,6 +261,7 @@ def _blocks(container: Any, stream: Any) -> Iterator[Audio]:
         previous, form = form, (frame.format.name, frame.layout.name, frame.rate)
         if resampler is None or form != previous:
             resampler = av.AudioResampler("flt", *target)
+        timeline.add(frame)
         frame.pts = None
         for block in resampler.resample(frame):
             yield Audio(

@@ -26,7 +26,7 @@ from divsbl.media.tables.table import Table
 from divsbl.media.tables.variables import octave
 from divsbl.media.tables.variables.brackets import read_brackets
 from divsbl.media.tables.variables.hdf5 import read_hdf5
-from divsbl.media.tables.variables.limits import Unusable, dense
+from divsbl.media.tables.variables.limits import Axis, Unusable, dense
 from divsbl.media.tables.variables.matlab import read_mat
 from divsbl.media.tables.variables.numpy_files import read_matrix_market, read_npy, read_npz
 from divsbl.memory import require_memory
@@ -47,7 +47,7 @@ def read_table(source: Source, reading: Reading = AUTOMATIC) -> Table:
         raise InputError(next(iter(table.refused.values()), nothing))
     table.notes.extend(f"Left out: {why}" for why in list(table.refused.values())[:5])
     table.notes.extend(f"Left out: {what}." for grid in table.grids for what in grid.unread[:5])
-    return table
+    return replace(table, missing_value=reading.missing_value)
 
 
 @contextmanager
@@ -62,6 +62,8 @@ def damage_reported() -> Iterator[None]:
 
 def _read(file: IO[bytes], reading: Reading, may_unpack: bool) -> Table:
     form = file_format(file)
+    if reading.as_format_2 and kind_of(form) in ("run", "unknown"):
+        form = "zip" if form == "run" else "text"
     refuse_if_known(form)
     if form == "text":
         check_text_size(size_of(file))
@@ -75,8 +77,10 @@ def _read(file: IO[bytes], reading: Reading, may_unpack: bool) -> Table:
             return _read(_held(unpacked), reading, may_unpack=False)
     if form == "npy":
         return from_arrays([("array", read_npy(file))])
-    if reader := {"npz": read_npz, "mat": read_mat, "hdf5": read_hdf5}.get(form):
+    if reader := {"npz": read_npz, "mat": read_mat}.get(form):
         return from_arrays(reader(file))
+    if form == "hdf5":
+        return from_arrays(read_hdf5(file, as_stored=reading.as_format_2))
     if form == "octave-binary":
         raise InputError("Octave's own binary format is not read. In Octave, use save -v7.")
     raise InputError(
@@ -106,8 +110,11 @@ def _from_text(text: str, reading: Reading) -> Table:
         return from_arrays(read_matrix_market(text))
     if octave.START.search(text[:4096]):
         return from_arrays(octave.read_octave(text))
+    literal = without_skipped_lines(text, reading)
+    if not reading.as_format_2 and re.match(r"\s*(\w+\s*=\s*)?([\w.]+\()?\[", literal):
+        literal = re.sub(r"(?i)\b(?:(true)|false)\b", lambda word: "1" if word[1] else "0", literal)
     if not (reading.separator or reading.header_row or reading.decimal_character == ",") and (
-        arrays := read_brackets(without_skipped_lines(text, reading))
+        arrays := read_brackets(literal)
     ):
         return from_arrays(arrays)
     notes: list[str] = []
@@ -193,6 +200,9 @@ def from_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:
     """Text and empty variables are passed over. Anything else is kept, or refused by name."""
     table = Table([])
     for name, array in arrays:
+        is_axis = isinstance(array, Axis)
+        if is_axis:
+            array = array.values
         if hasattr(array, "toarray"):
             array = dense(array)
         if isinstance(array, Unusable):
@@ -211,5 +221,5 @@ def from_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:
         else:
             matrix = array if array.ndim == 2 else np.atleast_1d(array.squeeze())
             values = np.asarray(matrix, dtype=complex if array.dtype.kind == "c" else float)
-            table.grids.append(Grid(name, values.reshape(len(matrix), -1)))
+            table.grids.append(Grid(name, values.reshape(len(matrix), -1), is_axis=is_axis))
     return table

@@ -14,6 +14,7 @@ from divsbl.media.tables.cells.grid import Grid
 from divsbl.media.tables.cells.numerals import is_number
 from divsbl.media.tables.formats import check_text_size, read_table
 from divsbl.media.tables.reading import AUTOMATIC, Reading
+from divsbl.media.tables.series import Series
 from divsbl.media.tables.table import Table
 
 _WORDS = "words"
@@ -54,9 +55,10 @@ def pick_groups(table: Table, n: int) -> Ints:
     """
     name = table.variable("groups", "group", "labels")
     with suppress(InputError):
-        name = table.column_name(name)
+        name = table.column_name(name or next(iter(table.measured), None))
     # Labels often rise as an index does, and are then no "signal".
-    labels = table.signal(name or list(table.columns)[-1])
+    name = name or list(table.columns)[-1]
+    labels = Series(name, table.columns[name], marks=[], axis=None).checked()
     if table.grids[0].name == _WORDS and len(labels) == n + 1:
         labels = labels[1:]  # the first word was the column's name
     if len(labels) != n:

@@ -1,6 +1,7 @@
 """Read signals and matrices from text, workbooks and files of arrays, by their content."""
 
 import warnings
+from numbers import Real
 from typing import Any
 
 from divsbl.media.source import Source
@@ -27,11 +28,13 @@ def load_signal(
         A column or variable, by name or by position among the numeric ones. By default, the
         first that is not time or an index, with a warning if there was a choice.
     allow_gaps : bool, default False
-        Return NaN for an empty or unreadable cell, rather than refuse the file.
+        Return NaN for a gap, rather than refuse the file. A gap is an empty or unreadable cell, a
+        mark such as -9999, or a row that is absent from an even time axis.
     **reading
         For text and workbooks, where the reader guesses wrongly: `separator` (one character, or
         "tab", "space" or "none"), `decimal` ("." or ","), `header_row` (counted from 1, or 0 for
-        none) and `skip_rows` (default 0).
+        none) and `skip_rows` (default 0). For any file, `missing_value`: the number that marks a
+        gap, or "none" to take every number and row as it stands.
 
     Returns
     -------
@@ -60,15 +63,7 @@ def load_signal(
 
 def signal_notes(table: Table, column: str | int | None, allow_gaps: bool = False) -> list[str]:
     """What was guessed or left out on the way to a signal."""
-    notes = list(table.notes)
-    if column is None and len(table.signals) > 1:
-        notes.append(
-            f"Took {table.signals[0]!r} of {len(table.signals)} columns; set column= to choose."
-        )
-    blank_rows = table.columns[table.column_name(column)].grid.blank_rows
-    if blank_rows and not allow_gaps:
-        notes.append(f"Blank rows among the values were skipped: {len(blank_rows)} in all.")
-    return notes
+    return [*table.notes, *table.choice_notes(column), *table.series(column).notes(allow_gaps)]
 
 
 def load_matrix(source: Source, **reading: Any) -> Numbers:
@@ -79,7 +74,7 @@ def load_matrix(source: Source, **reading: Any) -> Numbers:
     source : path, bytes or binary file
         In any format that `load_signal` reads. A sparse matrix comes back in full.
     **reading
-        `separator`, `decimal`, `header_row` and `skip_rows`, as for `load_signal`.
+        `separator`, `decimal`, `header_row`, `skip_rows` and `missing_value`, as for `load_signal`.
 
     Returns
     -------
@@ -107,4 +102,6 @@ def load_matrix(source: Source, **reading: Any) -> Numbers:
 def _reading(keywords: dict[str, Any], *others: str) -> Reading:
     if unknown := sorted(keywords.keys() - specs(Reading).keys()):
         raise unknown_name("keyword", unknown[0], [*others, *specs(Reading)])
+    if isinstance(mark := keywords.get("missing_value"), Real):
+        keywords["missing_value"] = str(mark)
     return Reading(**keywords)

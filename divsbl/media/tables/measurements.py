@@ -51,9 +51,9 @@ def pick_measurements(
     if y is None and y_name is None:
         raise InputError("y is missing. Give it as a file, or as a variable y beside Φ.")
     vectors, kept = {"y": _vectors(y or phi, y_name, len(matrix), "y", notes)}, None
-    if y is None and not phi.is_from_format_1:
-        kept = _columns_beside_y(phi, vectors["y"].names, matrix)
-    if y and y_name and len(y.grids) == 1 and len(y.signals) > len(vectors["y"].names):
+    if y is None and phi.rules != 1:
+        kept = _columns_beside_y(phi, vectors["y"].names)
+    if y and y_name and len(y.grids) == 1 and len(y.measured) > len(vectors["y"].names):
         notes.append(f"Of the columns in y's file, only {y_name!r} was taken.")
     if kept is not None:
         matrix = matrix[:, kept]
@@ -65,7 +65,7 @@ def pick_measurements(
     return Found(matrix, vectors, notes, kept)
 
 
-def _columns_beside_y(table: Table, names: list[str], matrix: Numbers) -> list[int] | None:
+def _columns_beside_y(table: Table, names: list[str]) -> list[int] | None:
     """Where y is one of the matrix's own columns, as in a table of features, the others."""
     grid = table.matrix_grid()
     own = [table.columns[name] for name in names]
@@ -73,30 +73,32 @@ def _columns_beside_y(table: Table, names: list[str], matrix: Numbers) -> list[i
         return None
     if len(own) == grid.values.shape[1]:
         raise InputError("The file holds y and no Φ. Give the matrix as a file or a variable phi.")
-    index_columns = grid.values.shape[1] - matrix.shape[1]
-    taken = {column.position - index_columns for column in own}
-    return [k for k in range(matrix.shape[1]) if k not in taken]
+    taken = {column.position for column in own}
+    in_matrix = np.delete(np.arange(grid.values.shape[1]), table.row_labels(grid))
+    return [k for k, position in enumerate(in_matrix) if position not in taken]
 
 
 def _vectors(table: Table, name: str | None, length: int, role: str, notes: list[str]) -> Vectors:
     """All the vectors that the name, or else the file, stands for."""
     is_variable = any(grid.name == name for grid in table.grids)
-    if table.is_from_format_1 or (name is not None and not is_variable):
+    if table.rules == 1 or (name is not None and not is_variable):
         only = table.column_name(name)
-        return Vectors(table.signal(only), [only])
+        return Vectors(table.vector(only), [only])
     grid = _grid_of_vectors(table, name, length, role)
     names = [key for key, column in table.columns.items() if column.grid is grid]
+    names = [key for key in names if table.columns[key].rows is None]
     # With more vectors than values in each, the table took the grid the other way round.
     is_turned = len(names) == length != len(table.columns[names[0]].values)
     if name is None and not is_turned:
-        signals = [key for key in names if key in table.signals] or names
+        signals = [key for key in names if key in table.measured] or names
+        signals = [key for key in signals if not table.columns[key].is_boolean] or signals
         if left_out := [key for key in names if key not in signals]:
-            notes.append(f"Left out of {role} as time or an index: {', '.join(left_out[:5])}.")
+            notes.append(f"Left out of {role} as time, index or flag: {', '.join(left_out[:5])}.")
         names = signals
     if len(names) == 1:
-        return Vectors(table.signal(names[0]), names)
+        return Vectors(table.vector(names[0]), names)
     stack = np.vstack if is_turned else np.column_stack
-    values = stack([table.signal(key) for key in names])
+    values = stack([table.vector(key) for key in names])
     if role == "y":
         notes.append(f"y has {values.shape[1]} vectors, which are recovered together.")
     return Vectors(values, names, is_turned)
@@ -106,7 +108,7 @@ def _grid_of_vectors(table: Table, name: str | None, length: int, role: str) -> 
     if name is not None:
         return next(grid for grid in table.grids if grid.name == name)
     likeliest = table.columns[table.column_name(None)].grid
-    with_signals = dict.fromkeys(table.columns[key].grid for key in table.signals)
+    with_signals = dict.fromkeys(table.columns[key].grid for key in table.measured)
     fitting = [grid for grid in with_signals if length in grid.values.shape]
     vectors = [grid for grid in fitting if min(grid.values.shape) == 1]
     fitting = vectors or fitting

@@ -1,6 +1,7 @@
 """What a user can say about a table, where the reader's guesses are wrong."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from divsbl.errors import InputError
 from divsbl.settings import Settings, setting
@@ -41,9 +42,24 @@ class Reading(Settings):
     skip_rows: int = setting(
         0, "Rows to skip", "How many rows at the top of the file to leave out.", low=0, high=10**9
     )
+    missing_value: str | None = setting(
+        None,
+        "Missing value",
+        "The number that marks a gap, such as -9999. With none, every number is a value and rows "
+        "that are absent from the time axis are no gaps.",
+        kind=str,
+    )
+    as_format_2: ClassVar[bool] = False  # set only to open older saved runs
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.missing_value not in (None, "none"):
+            try:
+                float(self.missing_value or "")
+            except ValueError:
+                raise InputError(
+                    f"missing_value must be a number or none, not {self.missing_value!r}."
+                ) from None
         between = self.separator_character
         if between is not None and (len(between) != 1 or between in '"\r\n\0'):
             raise InputError(

@@ -1,24 +1,29 @@
 """The numbers in a file, and the rules that pick a signal or a matrix from them."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from divsbl.errors import InputError
+from divsbl.media.tables import long_form
 from divsbl.media.tables.cells.grid import Grid, Numbers
+from divsbl.media.tables.clocks import SURELY_CLOCK, Role, find_clocks, is_named_clock, is_row_label
 from divsbl.media.tables.columns import (
-    SURELY_TIME,
     Column,
     has_numbered_long_rows,
     lies_on_its_side,
     named_columns,
 )
+from divsbl.media.tables.marks import missing_marks
+from divsbl.media.tables.series import Series
+from divsbl.media.tables.time_axis import time_axis
 from divsbl.settings import unknown_name
 
 MATRIX_NAMES = ("phi", "φ", "a")
-_INDEX_NAMES = ("", "index", "row", "unnamed: 0")
+_FAR_SHORTER = 3  # than the longest vector: settings or filter taps
 _MOST_NAMES_SHOWN = 30
 
 
@@ -29,33 +34,59 @@ class Table:
     grids: list[Grid]
     notes: list[str] = field(default_factory=list)
     refused: dict[str, str] = field(default_factory=dict)
-    is_from_format_1: ClassVar[bool] = False
+    missing_value: str | None = None  # as in `Reading`
+    rules: ClassVar[int | None] = None  # the saved run's format, if its rules apply and not today's
 
     @cached_property
     def columns(self) -> dict[str, Column]:
-        found: dict[str, Column] = {}
-        for grid in self.grids:
-            for name, column in named_columns(grid, self._is_lying(grid), len(self.grids) > 1):
-                found[f"{name} ({len(found) + 1})" if name in found else name] = column
-        return found
+        """The columns of numbers, then those of true and false, then the series of a long form."""
+        return self._whole_columns | self._series()
+
+    @cached_property
+    def measured(self) -> list[str]:
+        """The whole columns that are not time or an index, the likeliest signal first."""
+        return self._measured()
 
     @cached_property
     def signals(self) -> list[str]:
-        """The columns that are not time or an index, the likeliest signal first."""
-        vectors = {name: column for name, column in self.columns.items() if len(column.values) > 1}
-        if not vectors and not self._unread():
-            vectors = self.columns
-        alone = len(vectors) == 1 and not self._unread()
-        names = [name for name, column in vectors.items() if not self._is_index(column, alone)]
-        if not names and not self._unread():
-            # If everything rises evenly, the signal is the one that does not come first.
-            names = [k for k in list(vectors)[1:] if not SURELY_TIME.match(vectors[k].title)]
-        return sorted(names, key=lambda name: self._doubts(vectors[name]))
+        """As `measured`, but with each series of a long form by itself."""
+        return self._ranked()
 
     def signal(self, column: str | int | None = None, allow_gaps: bool = False) -> Numbers:
         """The named or numbered column; by default, the likeliest signal. Gaps are NaN."""
+        series = self.series(column)
+        return series.with_gaps() if allow_gaps else series.checked()
+
+    def series(self, column: str | int | None = None) -> Series:
+        """A signal with its time axis and its place in the table."""
         name = self.column_name(column)
-        return self.columns[name].with_gaps() if allow_gaps else self.columns[name].checked(name)
+        if name not in self._known_series:
+            own, axis = self.columns[name], None
+            if self.missing_value != "none" and not own.grid.blank_rows:
+                family = self._families[_family_key(own)]
+                axis = time_axis(own, {k: self._clocks[k] for k in family if k in self._clocks})
+            self._known_series[name] = Series(name, own, self._marks(own.values), axis)
+        return self._known_series[name]
+
+    def vector(self, column: str | int | None = None) -> Numbers:
+        """A column whose rows are separate measurements, so that none of them can be absent."""
+        name = self.column_name(column)
+        own = self.columns[name]
+        return Series(name, own, self._marks(own.values), None).checked()
+
+    def choice_notes(self, column: str | int | None) -> list[str]:
+        """What was taken for the signal, where there was a choice."""
+        name, notes = self.column_name(column), []
+        own = self.columns[name]
+        if split := self._splits.get(own.grid):
+            taken = "all of them in one" if own.rows is None else repr(name)
+            notes.append(
+                f"The column {split[1]!r} tells {len(split[2])} sensors or series apart, and "
+                f"{taken} was taken."
+            )
+        if column is None and len(self.signals) > 1:
+            notes.append(f"Took {name!r} of {len(self.signals)} columns; set column= to choose.")
+        return notes
 
     def column_name(self, column: str | int | None) -> str:
         """The key in `columns` for a name, a position, or None for the likeliest signal."""
@@ -79,7 +110,7 @@ class Table:
 
     def variable(self, *names: str) -> str | None:
         """The first of `names` that the file has as a column, variable or field, in any case."""
-        present = [*(grid.name for grid in self.grids), *self.signals, *self.refused]
+        present = [*(grid.name for grid in self.grids), *self.measured, *self.refused]
         for name in names:
             matches = [own for own in present if _last_part(own) == name]
             if matches:
@@ -113,7 +144,25 @@ class Table:
                 f"The matrix has a gap in column {column + 1}: {grid.describe(row, column)}. "
                 "Fill it in."
             )
-        return grid.values[:, 1:] if _starts_with_row_index(grid) else grid.values
+        labels = self.row_labels(grid)
+        matrix = np.delete(grid.values, labels, axis=1) if labels else grid.values
+        for part in matrix.T if grid.column_names else [matrix]:
+            if marks := self._marks(part):
+                row, column = np.argwhere(grid.values == marks[0])[0]
+                raise InputError(
+                    f"The matrix has a gap in column {column + 1}: row {grid.row_number(row)} "
+                    f"holds {marks[0]:g}, a mark for a missing value. Fill it in, or set the "
+                    "missing value to none."
+                )
+        return matrix
+
+    def row_labels(self, grid: Grid) -> list[int]:
+        """The columns of a matrix that only number its rows."""
+        titles = enumerate(grid.column_names)
+        labels = [k for k, title in titles if is_row_label(Column(grid, k, False, title))]
+        if grid.column_names[:2] == ["", "0"]:  # pandas' index, whatever it holds
+            labels = sorted({0, *labels})
+        return labels if len(labels) < grid.values.shape[1] else []
 
     def matrix_notes(self) -> list[str]:
         """What `matrix` had to choose, or to leave out."""
@@ -121,20 +170,105 @@ class Table:
         matrices = [other for other in self.grids if min(other.values.shape) > 1]
         if len(matrices) > 1 and _last_part(grid.name) not in MATRIX_NAMES:
             notes.append(f"Took {grid.name!r}, the largest matrix. Call one phi to choose it.")
-        if grid.has_other_columns:
-            notes.append("Columns that hold no numbers were left out of the matrix.")
+        for k in self.row_labels(grid):
+            name = repr(grid.column_names[k]) if grid.column_names[k] else k + 1
+            notes.append(f"Column {name} numbers the rows, and was left out of the matrix.")
+        if grid.texts:
+            names = ", ".join(repr(t.name) if t.name else str(t.place + 1) for t in grid.texts)
+            notes.append(f"Columns that hold no numbers were left out of the matrix: {names}.")
         return notes
+
+    @cached_property
+    def _known_series(self) -> dict[str, Series]:
+        return {}
+
+    @cached_property
+    def _whole_columns(self) -> dict[str, Column]:
+        found: dict[str, Column] = {}
+        for grid in self.grids:
+            for name, column in named_columns(grid, self._is_lying(grid), len(self.grids) > 1):
+                found[f"{name} ({len(found) + 1})" if name in found else name] = column
+        return dict(sorted(found.items(), key=lambda entry: entry[1].is_boolean))
+
+    @cached_property
+    def _families(self) -> dict[Grid | int, list[Column]]:
+        families = defaultdict(list)
+        for column in self._whole_columns.values():
+            families[_family_key(column)].append(column)
+        return families
+
+    @cached_property
+    def _clocks(self) -> dict[Column, Role]:
+        clocks: dict[Column, Role] = {}
+        for family in self._families.values():
+            is_dated = any(text.is_moment for text in family[0].grid.texts)
+            clocks |= find_clocks([column for column in family if not column.is_boolean], is_dated)
+        return clocks
+
+    @cached_property
+    def _splits(self) -> dict[Grid, long_form.Split]:
+        splits = {}
+        for key, family in self._families.items():
+            grid = family[0].grid
+            if (key is grid or grid.texts) and not family[0].is_of_a_matrix() and not self.rules:
+                own = [column for column in family if column.grid is grid]
+                clocks = {column: self._clocks[column] for column in own if column in self._clocks}
+                if split := long_form.split_rows(own, clocks):
+                    splits[grid] = split
+        return splits
+
+    def _series(self) -> dict[str, Column]:
+        found = {}
+        for name, column in self._whole_columns.items():
+            split = self._splits.get(column.grid)
+            if split and column is not split[0] and column not in self._clocks:
+                for label, rows in split[2].items():
+                    found[f"{name} ({label})"] = replace(column, title=label, rows=rows)
+        return found
+
+    def _measured(self) -> list[str]:
+        vectors = {k: column for k, column in self._whole_columns.items() if len(column.values) > 1}
+        if not vectors and not self._unread():
+            vectors = self._whole_columns
+        names = [name for name, column in vectors.items() if column not in self._clocks]
+        if all(vectors[name].is_boolean for name in names) and not self._unread():
+            names = _ramps(vectors, self._clocks) + names
+        longest = max(
+            (len(vectors[k].values) for k in names if not vectors[k].is_of_a_matrix()), default=0
+        )
+
+        def doubts(column: Column) -> tuple[bool, ...]:
+            """Reasons to put a column last, the weightiest first."""
+            filled = np.sum(~np.isnan(column.values))
+            return (
+                column.is_of_a_matrix(),
+                column.is_boolean,
+                bool(2 * filled < len(column.values) or _FAR_SHORTER * filled < longest),
+                column.is_constant(),
+            )
+
+        return sorted(dict.fromkeys(names), key=lambda name: doubts(vectors[name]))
+
+    def _ranked(self) -> list[str]:
+        names = []
+        for name in self.measured:
+            column = self.columns[name]
+            if (split := self._splits.get(column.grid)) is None or column in self._clocks:
+                names.append(name)
+            elif column is not split[0]:
+                names += [f"{name} ({label})" for label in split[2]]
+        return names
+
+    def _marks(self, values: Numbers) -> list[float]:
+        if self.missing_value is None:
+            return missing_marks(values)
+        if self.missing_value == "none":
+            return []
+        mark = float(self.missing_value)
+        return [own for own in {mark, float(np.float32(mark))} if (values == own).any()]
 
     def _is_lying(self, grid: Grid) -> bool:
         return lies_on_its_side(grid) or has_numbered_long_rows(grid)
-
-    def _is_index(self, column: Column, alone: bool) -> bool:
-        return column.is_index(alone) or (not alone and column.is_wrapping_counter())
-
-    def _doubts(self, column: Column) -> tuple[bool, ...]:
-        """Reasons to put a column last, the weightiest first."""
-        is_mostly_empty = 2 * np.isnan(column.values).sum() > len(column.values)
-        return column.is_of_a_matrix(), bool(is_mostly_empty), column.is_constant()
 
     def _candidates(self) -> list[str]:
         """Where to look for a column that is named by its variable or its title alone."""
@@ -171,9 +305,22 @@ def _is_matrix_called(grid: Grid, name: str) -> bool:
     return min(grid.values.shape) > 1 or (grid.values.size > 1 and not grid.name.endswith("a"))
 
 
-def _starts_with_row_index(grid: Grid) -> bool:
-    if not grid.column_names or grid.column_names[0].lower() not in _INDEX_NAMES:
-        return False
-    first = grid.values[:, 0]
-    under_numbered_header = grid.column_names[:2] == ["", "0"]
-    return under_numbered_header or bool((np.diff(first) == 1).all())
+def _family_key(column: Column) -> Grid | int:
+    """Columns stand side by side if they share a grid, or are separate vectors of one length."""
+    grid = column.grid
+    return len(column.values) if min(grid.values.shape) == 1 and not grid.texts else grid
+
+
+def _ramps(vectors: dict[str, Column], clocks: dict[Column, Role]) -> list[str]:
+    """Where every column looks like a clock, those that may be a rising signal all the same."""
+    names = [
+        name
+        for name, column in sorted(vectors.items(), key=lambda entry: is_named_clock(entry[1]))
+        if not SURELY_CLOCK.match(column.title) and column in clocks and not column.is_boolean
+    ]
+    first = next(iter(vectors.values()))
+    is_dated = any(text.is_moment for text in first.grid.texts)
+    lost_its_signal = first.grid.has_other_columns and is_named_clock(first)
+    if is_dated or (len(vectors) == 1 and not lost_its_signal):
+        return names
+    return [name for name in names if vectors[name] is not first]

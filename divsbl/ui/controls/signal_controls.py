@@ -89,9 +89,10 @@ def _use(bench: Workbench, upload: Upload) -> None:
 
 
 def _column_controls(bench: Workbench) -> None:
-    store, names = bench.store, bench.uploads[UPLOAD].data.signals
-    if store["column"] not in names:
+    store, table = bench.store, bench.uploads[UPLOAD].data
+    if store["column"] not in table.columns:
         store.reset("column")
+    names = list(dict.fromkeys([*table.signals, store["column"] or table.signals[0]]))
     if len(names) > 1:
         binding = store.bind(
             "column", lambda name: name or names[0], then=lambda: store.reset("first")

@@ -17,6 +17,7 @@ from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.upload import GROUPS, Upload, reading_of, reading_setting
 from divsbl.settings import specs
 from divsbl.ui import shell
+from divsbl.ui.controls.column_picker import column_picker
 from divsbl.ui.controls.uploads import receive
 from divsbl.ui.state.store import Store
 from divsbl.ui.state.visitor import kept
@@ -24,7 +25,7 @@ from divsbl.ui.state.workbench import Workbench
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS, _PREVIEW_LINES, _LINE_LENGTH = 5, 6, 30, 200
 _MOST_NOTES = 5
-_CONTROL_WIDTH = 190  # four fit in a row on a laptop, and they wrap on a phone
+_CONTROL_WIDTH = 170  # five fit in a row on a laptop, and they wrap on a phone
 _CHOICES = {None: "Automatic", "none": "One column", "bar": "Bar |"}
 
 
@@ -59,9 +60,20 @@ def table_upload(
         st.error(shell.as_text(f"{file.name}: {file.error}"))
         _details(file_slot, file, None)
     elif slot in bench.recipe.uploads:
-        for note in file.notes[:_MOST_NOTES]:
+        notes = list(file.notes)
+        if slot == UPLOAD:
+            notes += _pick_column(bench.store, file.data)
+        for note in notes[:_MOST_NOTES]:
             st.caption(shell.as_text(note))
         _details(file_slot, file, file.data)
+
+
+def _pick_column(store: Store, table: Table) -> list[str]:
+    """Draw the picker if there is a choice, and return the notes on the chosen column."""
+    if len(table.columns) > 1 or table.grids[0].texts:
+        column_picker(store, table)
+    name = store["column"] if store["column"] in table.columns else table.column_name(None)
+    return [*table.choice_notes(name), *table.series(name).notes(store["fill_gaps"])]
 
 
 @dataclass
@@ -141,9 +153,10 @@ def _details(slot: _Slot, file: Upload | _Attempt, table: Table | None) -> None:
     has_cells = _has_cells(file.content)
     title = "Preview, and how to read the file" if has_cells else "Preview of the file"
     with st.expander(title, expanded=table is None or bool(file.reading.changed())):
-        if has_cells:
-            with st.container(horizontal=True):
+        with st.container(horizontal=True):
+            if has_cells:
                 _controls(slot)
+            _missing_value_control(slot)
         is_text = _format(file.content) == "text"
         left, right = st.columns(2) if is_text and table else (st.container(), st.container())
         if is_text:
@@ -195,6 +208,18 @@ def _controls(slot: _Slot) -> None:
         st.number_input(
             min_value=0, max_value=int(store.specs[setting].high), width=_CONTROL_WIDTH, **look
         )
+
+
+def _missing_value_control(slot: _Slot) -> None:
+    store, setting = slot.bench.store, reading_setting(slot.name, "missing_value")
+    binding = store.bind(
+        setting,
+        lambda mark: mark or "",
+        lambda text: text.strip().lower() or None,
+        slot.note_change,
+    )
+    look = store.described(setting) | binding
+    st.text_input(placeholder="Automatic", width=_CONTROL_WIDTH, **look)
 
 
 def _choice_name(value: str | None) -> str:

@@ -1,5 +1,5 @@
 """Text files and workbooks to grids of numbers.
 
-`encoding`, `delimited`, `numerals`, `body` and `grid` hold the basic rules. Saved runs of format 1
-depend on what those return, so a further rule belongs in `sheet`, `clutter` or `labelled`.
+Saved runs of formats 1 and 2 depend on what these modules return. So a new rule belongs in `sheet`,
+which format 1 does not use, and must not apply if `Reading.as_format_2` is set.
 """

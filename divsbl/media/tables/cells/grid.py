@@ -1,5 +1,6 @@
 """Rows of cells to a matrix of numbers."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +18,21 @@ Numbers = NDArray[Any]  # real or complex, in double precision
 
 SAMPLE_ROWS = 300
 _MOST_ROW_NAMES = 100
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+# Dates that `MOMENT` does not know: 20-Nov-2023, Nov 2023, 2023-11, 11/2023 and 2023Q4.
+_OTHER_DATE = re.compile(
+    rf"(\d+[- /.]+)?{_MONTH}[- /]\d[\d, -]*|\d{{4}}([-/M][01]\d|-?Q[1-4])|[01]?\d/\d{{4}}", re.I
+)
+
+
+@dataclass(frozen=True, eq=False)
+class TextColumn:
+    """Dates or words beside the numbers. `place` counts all of the file's columns from 0."""
+
+    name: str
+    place: int
+    cells: list[str]
+    is_moment: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +40,8 @@ class Grid:
     """A matrix of numbers, NaN where a cell is not one, and how to point a user to a cell.
 
     `unread` describes columns that look like data and could not be read. `blank_rows` has, for
-    each blank line within a single column, how many values come before it.
+    each blank line within a single column, how many values come before it. `texts` are the
+    columns between those of `values`, and `booleans` the columns that were true and false.
     """
 
     name: str
@@ -35,6 +52,14 @@ class Grid:
     has_other_columns: bool = False
     unread: list[str] = field(default_factory=list)
     blank_rows: list[int] = field(default_factory=list)
+    texts: list[TextColumn] = field(default_factory=list)
+    booleans: list[int] = field(default_factory=list)
+    row_numbers: list[int] = field(default_factory=list)
+    is_axis: bool = False
+
+    def row_number(self, row: int) -> int:
+        """As the file counts it."""
+        return self.row_numbers[row] if self.row_numbers else int(row) + 1
 
 
 @dataclass(frozen=True)
@@ -129,6 +154,11 @@ def read_grid(
         return f"row {row_numbers[row]} is empty"
 
     labelled = 0 not in numeric and len(body.rows) <= _MOST_ROW_NAMES
+    texts = [
+        TextColumn(cell_at(body.names, k), k, cells, k in body.shape.moments or _are_dates(cells))
+        for k in sorted(set(range(body.shape.width)) - set(numeric))
+        if any(cells := [cell_at(row, k) for _, row in body.rows])
+    ]
     return Grid(
         name,
         np.column_stack(values),
@@ -136,7 +166,13 @@ def read_grid(
         [cells[0] for _, cells in body.rows] if labelled else [],
         describe,
         has_other_columns=len(numeric) < body.shape.width,
+        texts=texts,
+        row_numbers=row_numbers,
     )
+
+
+def _are_dates(cells: list[str]) -> bool:
+    return all(_OTHER_DATE.fullmatch(cell) for cell in cells[:FIRST_CELLS])
 
 
 def _note_doubtful_comma(columns: list[list[str]], mark: str, notes: list[str]) -> None:

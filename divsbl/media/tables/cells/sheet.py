@@ -8,7 +8,7 @@ from itertools import dropwhile, pairwise
 import numpy as np
 
 from divsbl.errors import InputError
-from divsbl.media.tables.cells import clutter, delimited, labelled
+from divsbl.media.tables.cells import booleans, clutter, delimited, labelled, totals
 from divsbl.media.tables.cells.body import MOMENT, cell_at
 from divsbl.media.tables.cells.delimited import FIRST_CELLS, Row
 from divsbl.media.tables.cells.grid import (
@@ -38,10 +38,7 @@ def grid_from_text(text: str, reading: Reading, notes: list[str]) -> Grid | None
     if "[" in text:
         text = _BRACKETED_ROW.sub(r"\1", delimited.without_outer_brackets(text))
     separator = (
-        reading.separator_character
-        or declared
-        or labview
-        or _guess_separator(text, reading.decimal_character, notes)
+        reading.separator_character or declared or labview or _guess_separator(text, reading, notes)
     )
     rows = delimited.split_rows(text, separator)
     if labview and reading.header_row is None:
@@ -56,8 +53,13 @@ def without_skipped_lines(text: str, reading: Reading) -> str:
     return "\n".join("" if reading.skips(k) else line for k, line in enumerate(lines, 1))
 
 
-def _guess_separator(text: str, mark: str | None, notes: list[str]) -> str:
+def _guess_separator(text: str, reading: Reading, notes: list[str]) -> str:
+    mark = reading.decimal_character
+    has_numbers = reading.as_format_2 or re.search(r"\d\.\d|\d,\d.*\n.*\d,\d", text[:100_000])
+
     def is_value(cell: str) -> bool:
+        if not has_numbers and booleans.is_boolean(cell):
+            return True
         number = labelled.bare_number(cell)
         if number is None:
             return False
@@ -84,9 +86,12 @@ def grid_from_rows(
     imaginary = labelled.take_imaginary_parts(data)
     labelled.join_mixed_units(data)
     labels = labelled.take_labels(data, notes)
+    flags = set() if reading.as_format_2 else booleans.take_booleans(data)
     if header_row is None:
         rows = clutter.without_settings_above(rows)
         header_row = clutter.numbered_header(rows, notes)
+    if header_row is None and not reading.as_format_2 and rows and rows[0][1] == ["", "0"]:
+        header_row = rows[0][0]  # a pandas Series, whatever its index
     body = find_body(rows, notes, header_row)
     if body is None:
         _refuse_unreadable_values(rows)
@@ -95,10 +100,19 @@ def grid_from_rows(
         body = replace(body, names=[labels.get(k, "") for k in range(body.shape.width)])
     body = replace(body, names=_names_from_the_left(body.names, rows))
     grid = read_grid(name, body, likely_mark, notes, reading.decimal_character)
+    if not reading.as_format_2 and not imaginary:
+        samples = totals.without_totals(body, grid.values, notes)
+        if samples is not body:
+            body = samples
+            grid = read_grid(name, body, likely_mark, [], reading.decimal_character)
+    grid = replace(grid, booleans=[k for k, at in enumerate(body.shape.numeric) if at in flags])
     values = grid.values
     if imaginary:
         values = _with_imaginary_parts(values, body, imaginary, reading.decimal_character)
-    return replace(grid, values=values, unread=_unread_columns(body), blank_rows=_blank_rows(body))
+    dates = [text.place for text in grid.texts if text.is_moment and not reading.as_format_2]
+    return replace(
+        grid, values=values, unread=_unread_columns(body, dates), blank_rows=_blank_rows(body)
+    )
 
 
 def _names_from_the_left(names: list[str], rows: list[Row]) -> list[str]:
@@ -137,10 +151,12 @@ def _looks_like_value(cell: str) -> bool:
     return bool(re.match(r"[^\w\s]{0,3} ?\d", cell)) and not MOMENT.search(cell)
 
 
-def _unread_columns(body: Body) -> list[str]:
+def _unread_columns(body: Body, dates: list[int]) -> list[str]:
     """Columns that are not numbers, and yet are not plain words or dates either."""
     unread = []
-    for k in sorted(set(range(body.shape.width)) - {*body.shape.numeric, *body.shape.moments}):
+    for k in sorted(
+        set(range(body.shape.width)) - {*body.shape.numeric, *body.shape.moments, *dates}
+    ):
         cells = [row[k] for _, row in body.rows[:FIRST_CELLS] if is_filled(row, k)]
         if cells and 3 * sum(map(_looks_like_value, cells)) >= len(cells):
             name = repr(cell_at(body.names, k)) if cell_at(body.names, k) else str(k + 1)

@@ -5,23 +5,29 @@ from typing import IO, Any
 
 import numpy as np
 
-from divsbl.media.tables.variables.limits import MATLAB_OBJECT, Budget, Named, Unusable
+from divsbl.media.tables.variables import netcdf
+from divsbl.media.tables.variables.limits import MATLAB_OBJECT, Axis, Budget, Named, Unusable
 from divsbl.media.tables.variables.matlab import joined
 
 _DEEPEST = 32  # groups and cells may refer to themselves
 _ELSEWHERE = Unusable("keeps its data in another file. Save it in this one.")
+# The common ones among the filters that are registered with the HDF Group.
+_FILTERS = {4: "SZIP", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle"}
+_FILTERS |= {32013: "ZFP", 32015: "Zstandard", 32026: "Blosc2"}
 
 
-def read_hdf5(file: IO[bytes]) -> Named:
+def read_hdf5(file: IO[bytes], as_stored: bool = False) -> Named:
+    """With `as_stored`, netCDF's attributes are ignored."""
     import h5py
 
     is_matlab = file.read(6) == b"MATLAB"
     with h5py.File(file, "r") as root:
-        yield from _Reader(root, is_matlab).group("", root, 0)
+        yield from _Reader(root, is_matlab, as_stored or is_matlab).group("", root, 0)
 
 
 class _Reader:
-    def __init__(self, root: Any, is_matlab: bool) -> None:
+    def __init__(self, root: Any, is_matlab: bool, as_stored: bool) -> None:
+        self._as_stored = as_stored
         self._root, self._is_matlab, self._budget = root, is_matlab, Budget()
 
     def group(self, prefix: str, group: Any, depth: int) -> Named:
@@ -59,8 +65,23 @@ class _Reader:
             )
             yield from joined(name, node.shape[::-1], cells)
         elif not node.dtype.hasobject:
+            yield from self._dataset(name, node)
+
+    def _dataset(self, name: str, node: Any) -> Named:
+        try:
+            values = self._values(node)
+        except OSError:
+            if (lacking := _missing_filter(node)) is None:
+                raise
+            reason = f"needs the HDF5 filter {lacking}, which is not installed. Save it with gzip."
+            yield name, Unusable(reason)
+            return
+        if self._as_stored:
             # MATLAB stores by columns, so HDF5 sees its arrays transposed.
-            yield name, self._values(node).T if self._is_matlab else self._values(node)
+            yield name, values.T if self._is_matlab else values
+        elif not netcdf.is_bare_dimension(node.attrs):
+            values = netcdf.unpacked(values, node.attrs)
+            yield name, Axis(values) if node.is_scale else values
 
     def _values(self, dataset: Any) -> Any:
         count = max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
@@ -79,3 +100,13 @@ class _Reader:
             return csc_array(shape)
         indices = parts["ir"].astype(np.int64), parts["jc"].astype(np.int64)
         return csc_array((parts["data"], *indices), shape=shape)
+
+
+def _missing_filter(dataset: Any) -> str | None:
+    import h5py
+
+    layout = dataset.id.get_create_plist()
+    for code, _, _, label in map(layout.get_filter, range(layout.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            return f"{_FILTERS.get(code) or label.decode(errors='replace')[:30]} ({code})".lstrip()
+    return None

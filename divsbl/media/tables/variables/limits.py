@@ -20,11 +20,18 @@ class Unusable:
     reason: str
 
 
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """An array that the file declares to be the coordinate of others."""
+
+    values: Any
+
+
 MATLAB_OBJECT = Unusable(
     "is a MATLAB object, such as a table, string or datetime. Save its numbers as a plain array."
 )
 
-# Names with their arrays, sparse matrices or `Unusable`s.
+# Names with their arrays, sparse matrices, `Axis` or `Unusable`.
 Named = Iterator[tuple[str, Any]]
 
 

@@ -1,0 +1,110 @@
+"""Rows that sum up the others, whether or not they say so."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from divsbl.arrays import Bools, Floats
+from divsbl.media.tables.cells.body import MOMENT, cell_at
+from divsbl.media.tables.cells.grid import Body
+
+_STATISTICS: dict[str, Any] = {
+    "sum": np.sum,
+    "mean": np.mean,
+    "median": np.median,
+    "minimum": np.min,
+    "maximum": np.max,
+    "count": len,
+    "standard deviation": lambda values: np.std(values, ddof=1),
+    "spread": np.std,
+}
+_FEWEST_VALUES = 5
+_MOST_ROWS = 6
+_MOST_COLUMNS = 50
+_SURE, _LIKELY = 1e-4, 1e-2  # chances that a value matches by accident
+
+
+def without_totals(body: Body, values: Any, notes: list[str]) -> Body:
+    """The body without the summaries at its foot or its head. `values` are its numbers."""
+    if np.iscomplexobj(values) or len(values) <= _FEWEST_VALUES:
+        return body
+    values, count = values[:, :_MOST_COLUMNS], len(values)
+    feet = [range(count - k, count) for k in range(min(_MOST_ROWS, count - _FEWEST_VALUES), 0, -1)]
+    for rows in (*feet, range(1)):
+        data = slice(rows.start) if rows.start else slice(1, None)
+        found = []
+        for row in rows:
+            if not (name := _summary(body, row, values[row], values[data], notes, len(rows) > 1)):
+                break
+            found.append(f"Row {body.rows[row][0]} is the {name} of the others, and was left out.")
+        else:
+            notes.extend(found)
+            return replace(body, rows=body.rows[data])
+    return body
+
+
+def _summary(
+    body: Body, row: int, own: Floats, data: Floats, notes: list[str], is_one_of_many: bool
+) -> str | None:
+    """Which statistic of `data` the row is. One that is only likely is kept, with a note."""
+    steps = np.diff(data[:1000], axis=0)
+    runs_one_way: Bools = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    cells = body.rows[row][1]
+    lacks_date = any(not MOMENT.search(cell_at(cells, k)) for k in body.shape.moments)
+    is_apart = lacks_date or bool((np.isnan(own) & runs_one_way).any() and len(own) > 1)
+    filled = np.isfinite(own) & (np.isfinite(data).sum(axis=0) >= _FEWEST_VALUES)
+    # An index may run on into the row of totals.
+    judged = np.flatnonzero(filled & ~runs_one_way if (filled & ~runs_one_way).any() else filled)
+    for name in list(_STATISTICS)[: None if is_apart else 2] if len(judged) else ():
+        chance = 1.0
+        for k in judged:
+            if (one := _chance(own[k], data[np.isfinite(data[:, k]), k], name)) is None:
+                break
+            chance *= one
+        else:
+            # A bare matrix may well have a row that depends on the others.
+            is_matrix = not body.names and len(judged) > 2
+            if is_apart or (chance < _SURE and not is_matrix):
+                return name
+            if chance < _LIKELY and not is_one_of_many:
+                notes.append(
+                    f"Row {body.rows[row][0]} equals the {name} of the others, and was kept. "
+                    "Delete it if it is no sample."
+                )
+    return None
+
+
+def _chance(value: float, data: Floats, name: str) -> float | None:
+    """How likely so close a match with the statistic is by accident; None if there is no match.
+
+    >>> _chance(6.5, np.array([1.5, 2.0, 3.0]), "mean") is None
+    True
+    """
+    own_digit, data_digit = _last_digit(value), min(map(_last_digit, data[:50]))
+    statistic = _STATISTICS[name](data)
+    # The total may have been taken before the values were rounded.
+    rounding = data_digit * np.sqrt(len(data)) if name == "sum" and data_digit < 1 else 0
+    error = abs(value - statistic)
+    tolerance = max(min(own_digit, 1) / 2, 1e-9 * abs(value))
+    if error > max(tolerance, rounding):
+        return None
+    if value == 0 or (np.abs(data - value) < own_digit / 2).any() or not np.ptp(data):
+        return 1.0  # whole periods of a wave end at their sum and their mean
+    if name == "sum" and abs(value) > 3 * np.abs(data).max():
+        return 0.0
+    if name == "mean" and own_digit < data_digit / 5:
+        return 0.0
+    if name == "mean" and np.isclose(value, data[-1] + (data[0] - value), atol=2 * data_digit):
+        return 1.0  # a wave on its way back to where it began
+    return float(min(1, max(tolerance, error) / np.std(data)))
+
+
+def _last_digit(value: float) -> float:
+    """What the last printed digit is worth.
+
+    >>> _last_digit(20.25), _last_digit(300.0)
+    (0.01, 1.0)
+    """
+    decimals = np.format_float_positional(value, 12, fractional=False, trim="-").partition(".")[2]
+    return float(f"1e-{len(decimals)}")

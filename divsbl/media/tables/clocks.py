@@ -1,0 +1,222 @@
+"""Tell the columns that count time or rows from those that hold a signal."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from divsbl.arrays import Floats
+from divsbl.media.tables.columns import Column
+
+# A part of a date or time of day, such as the month, is "calendar". A "label" only names its row.
+Role = Literal["time", "calendar", "counter", "label"]
+
+SURELY_CLOCK = re.compile(r"(time(stamp)?|index|date(time)?|datum|zeit)\s*($|[(\[_/])", re.I)
+_TIME_WORD = re.compile(
+    r"\w*(time|stamp|zeit|clock|tick|milli|micro|nano)\w*|[mnuµ]?sec(ond)?s?|[mnuµ]s|ts|date|temps"
+    r"|tiempo|tempo|tijd|elapsed|epoch|unix|utc|m?jd|sekunden?|minutes?|hours?|days?|weeks?|years?"
+)
+_COUNTER_WORD = re.compile(r"index|idx|no|nr|step|frame|samples?|packet|seq\w*|counter|scan|#")
+_VALUE_WORD = re.compile(r"val(ue)?|signal|reading|meter|[km]?wh|energy|total|cum\w*|level|price|y")
+ROW_LABEL = re.compile(r"(unnamed: ?\d+|level_\d|index|idx|id|row ?(names?|id)?|obs|\.\.\.1)", re.I)
+_AXIS_LETTER = re.compile(r"[tnikxs]($|[\W_\d])", re.I)  # or a temperature, a position, a current…
+CALENDAR_NAMES = {
+    "year": r"#?(year|yr|yy(yy)?|jahr|ann[ée]e|a[ñn]o)",
+    "month": r"month|mon?|mm|mth|monat|mois|mes",
+    "day": r"day|dy|dd|da|tag|jour|d[ií]a",
+    "hour": r"hour|hr|hh|stunde|heure|hora",
+    "minute": r"minute|min?|mn",
+    "second": r"second|sec|ss",
+    "other": r"doy|jday|day.?of.?(year|week|month)|week(day)?|wk|dow|quarter|qtr",
+}
+_YEARS = (1700, 2200)
+_EVEN_WITHIN = 0.05  # of a step: the rounding of a printed time
+_MOST_STEPS = 0.8
+_ROWS_A_RESTART = 50  # a clock that goes back more often is a sawtooth
+_FEWEST_TICKS = 5  # fewer different values may be the levels of a signal
+_STRAIGHT = 0.98  # correlation with the row number
+_SMOOTH = 0.5  # correlation of a step with the next: a clock's jitter has none, a meter's rate much
+
+
+def find_clocks(columns: Sequence[Column], is_dated: bool) -> dict[Column, Role]:
+    """The clocks among columns that stand side by side, perhaps beside dates written as text.
+
+    A name is believed if the values agree with it. Values alone make a clock if their steps are
+    equal, or if they advance steadily and nothing else tells the time.
+    """
+    known = {column: _finite(column) for column in columns}
+    has_year = any(_is_year(values) for values in known.values())
+    roles = {
+        column: role
+        for column, values in known.items()
+        if (role := _named_role(column, values, has_year))
+    }
+    has_time = is_dated or any(role in ("time", "calendar") for role in roles.values())
+    for place, (column, values) in enumerate(known.items()):
+        if column in roles or len(values) < 2 or not np.ptp(values):
+            continue
+        is_first = place == 0
+        if _counts(values, may_wrap=is_first or not column.title or "count" in _words(column)):
+            is_time = not has_time and column.title.lower() == "t"
+            roles[column], has_time = "time" if is_time else "counter", has_time or is_time
+        elif _VALUE_WORD.fullmatch(" ".join(_words(column)[:1])):
+            continue
+        elif _is_even(np.diff(values)):
+            roles[column], has_time = "counter" if has_time else "time", True
+        elif not has_time and _tells_time(column, values, is_first):
+            roles[column], has_time = "time", True
+    return roles
+
+
+def own_name(column: Column) -> str:
+    """The title, or else the variable's name without the structs and groups around it."""
+    if column.title and column.title != column.grid.name:
+        return column.title
+    return re.split(r"[./]", column.grid.name)[-1]
+
+
+def calendar_part(column: Column) -> str | None:
+    name = own_name(column).strip()
+    return next((k for k, names in CALENDAR_NAMES.items() if re.fullmatch(names, name, re.I)), None)
+
+
+def is_named_clock(column: Column) -> bool:
+    is_named = _named_role(column, _finite(column), has_year=False) is not None
+    return is_named or bool(_AXIS_LETTER.match(column.title))
+
+
+def is_row_label(column: Column) -> bool:
+    """Whole numbers under an index's name, or under none where the other columns have names."""
+    values = _finite(column)
+    if len(values) < 2 or not _is_whole(values):
+        return False
+    names = column.grid.column_names
+    if not column.lying and column.position == 0 and names[:1] == [""] and all(names[1:]):
+        return len(names) > 1
+    if column.title.lower().startswith("unnamed"):
+        return bool(ROW_LABEL.fullmatch(column.title))
+    return bool(ROW_LABEL.fullmatch(column.title)) and len(np.unique(values)) == len(values)
+
+
+def _finite(column: Column) -> Floats:
+    """No values at all for a complex column, which is never a clock."""
+    values = column.values[np.isfinite(column.values)]
+    return np.asarray(values.real[: 0 if values.imag.any() else None])
+
+
+def _words(column: Column) -> list[str]:
+    return re.findall(r"[^\W\d_]+|#", re.sub(r"([a-z])([A-Z])", r"\1 \2", column.title).lower())
+
+
+def _named_role(column: Column, values: Floats, has_year: bool) -> Role | None:
+    name = own_name(column)
+    is_index = name.lower().startswith("index")
+    if SURELY_CLOCK.match(name) and (column.title or _runs_one_way(values)):
+        return "counter" if is_index else "time"
+    if column.is_axis:
+        return "time"
+    if is_row_label(column):
+        return "label"
+    is_named = calendar_part(column) is not None
+    if (is_named or (has_year and len(column.title) < 2)) and (
+        _is_year(values) or _is_cycle(values, is_named)
+    ):
+        return "calendar"
+    words = _words(column)
+    if not words or _VALUE_WORD.fullmatch(words[0]) or not _runs_one_way(values):
+        return None
+    if any(map(_TIME_WORD.fullmatch, words)) or is_named:
+        return "time"
+    if any(map(_COUNTER_WORD.fullmatch, words)):
+        return "counter"
+    return "label" if "id" in words or ROW_LABEL.fullmatch(name) else None
+
+
+def _is_whole(values: Floats) -> bool:
+    return len(values) > 0 and not (values % 1).any()
+
+
+def _is_year(values: Floats) -> bool:
+    if not _is_whole(values) or values.min() < _YEARS[0] or values.max() > _YEARS[1]:
+        return False
+    return set(np.diff(values)) <= {0, 1} or set(np.diff(values)) <= {0, -1}
+
+
+def _is_cycle(values: Floats, is_named: bool) -> bool:
+    """Small whole numbers that go round in either direction, as months and hours do.
+
+    >>> _is_cycle(np.array([11, 11, 12, 12, 1, 1, 2]), False)
+    True
+    >>> _is_cycle(np.array([0, 1, 1, 0, 1, 0, 1]), False)
+    False
+    """
+    if not _is_whole(values) or values.min() < 0 or values.max() > 366:
+        return False
+    for steps in (np.diff(values), -np.diff(values)):
+        falls, rises = steps[steps < 0], steps[steps > 0]
+        usual = np.median(rises) if len(rises) else 0
+        is_regular = 2 * np.sum(rises == usual) >= len(rises)
+        goes_round = (falls <= -np.ptp(values) / 2).all() and (is_named or len(rises) >= len(falls))
+        if is_regular and goes_round and (is_named or len(falls) < 2 or np.ptp(values) > 2):
+            return True
+    return False
+
+
+def _runs_one_way(values: Floats) -> bool:
+    """Up or down in most steps, or else an even axis whose rows were shuffled.
+
+    >>> _runs_one_way(np.array([9, 8, 8, 7, 5, 6, 4, 3, 1])), _runs_one_way(np.array([1, 5, 2, 9]))
+    (True, False)
+    """
+    steps = np.diff(values)
+    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+    if max(rises, falls) >= max(_MOST_STEPS * (rises + falls), 1):
+        return True
+    return len(values) > _FEWEST_TICKS and _is_even(np.diff(np.sort(values)))
+
+
+def _is_even(steps: Floats) -> bool:
+    """Equal steps, up to the rounding of a printed time.
+
+    >>> _is_even(np.diff([0, 0.333, 0.667, 1]))
+    True
+    """
+    return bool(
+        len(steps) > 1 and steps.any() and np.ptp(steps) <= _EVEN_WITHIN * abs(steps).mean()
+    )
+
+
+def _counts(values: Floats, may_wrap: bool) -> bool:
+    """Whole numbers that go up by one, or go up evenly and start again as packet numbers do."""
+    steps = np.diff(values)
+    if len(steps) < 2 or not _is_whole(values):
+        return False
+    if (steps == 1).all():
+        return True
+    falls, usual = steps[steps < 0], np.median(steps)
+    wraps = len(falls) > 0 and (falls <= -np.ptp(values) / 2).all()
+    return bool(may_wrap and wraps and usual > 0 and np.mean(steps == usual) >= 0.7)
+
+
+def _tells_time(column: Column, values: Floats, is_first: bool) -> bool:
+    """For the column that would have to be the time, since no other is."""
+    steps = np.diff(values)
+    if _AXIS_LETTER.match(column.title) and _runs_one_way(values):
+        return True
+    if is_first and len(steps) > 3 and (steps > 0).all():
+        return True
+    if np.sum(steps < 0) > np.sum(steps > 0):  # newest first
+        steps = -steps
+    is_back = steps < 0
+    if len(steps) < 2 * _FEWEST_TICKS or np.sum(steps > 0) < _FEWEST_TICKS:
+        return False
+    if is_back.sum() > max(1, len(steps) // _ROWS_A_RESTART):
+        return False
+    # A pause says nothing about the pace, so it counts as a few steps only.
+    forward = np.minimum(steps[~is_back], 3 * np.median(steps[steps > 0]))
+    if not np.ptp(forward):
+        return True
+    is_straight = np.corrcoef(np.cumsum(forward), np.arange(len(forward)))[0, 1] > _STRAIGHT
+    jitter = forward - forward.mean()
+    return bool(is_straight and jitter[1:] @ jitter[:-1] < _SMOOTH * (jitter @ jitter))

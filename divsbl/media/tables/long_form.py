@@ -1,0 +1,97 @@
+"""Tables in long form, where one column says to which series each row belongs."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from divsbl.arrays import Ints
+from divsbl.media.tables.clocks import Role
+from divsbl.media.tables.columns import Column
+
+_KEY_NAME = re.compile(
+    r"(sensor|chan(nel)?|ch|variable|var|param(eter)?|metric|device|node|station|site|series|probe"
+    r"|quantity|symbol|ticker|_?field|kanal|axis)([ _-]?(id|name|no|nr|type))?",
+    re.I,
+)
+_PERIOD = re.compile(
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun|spring|summer"
+    r"|autumn|fall|winter|q[1-4]|[ap]m$)",
+    re.I,
+)
+_MOST_SERIES = 200
+_FEWEST_ROWS = 3
+_ZIGZAG = 4  # how much larger the steps between series are than those within one
+
+
+# The key column if it is numeric, its name, and the rows of each series.
+Split = tuple[Column | None, str, dict[str, Ints]]
+
+
+def split_rows(columns: Sequence[Column], clocks: Mapping[Column, Role]) -> Split | None:
+    """The series in a table, or None if it is in wide form.
+
+    A key has a few values, and each of them has a row for most times. Where the rows share no
+    times, the key must also be called a sensor, a channel or the like, and change from row to row.
+    """
+    grid = columns[0].grid
+    if columns[0].lying or not (grid.texts or grid.column_names or len(columns) == 3):
+        return None
+    times: list[Any] = [text.cells for text in grid.texts if text.is_moment]
+    times += [clock.values.real for clock, role in clocks.items() if role in ("time", "calendar")]
+    others = [column for column in columns if column not in clocks]
+    moments = None
+    for column, name, cells in _candidates(columns, clocks):
+        values = [other for other in others if other is not column]
+        levels, first, codes = np.unique(cells, return_index=True, return_inverse=True)
+        counts = np.bincount(codes)
+        if not values or not 1 < len(levels) <= _MOST_SERIES or np.median(counts) < _FEWEST_ROWS:
+            continue
+        if column is None and all(map(_PERIOD.match, levels)):
+            continue
+        is_named = bool(_KEY_NAME.fullmatch(name))
+        if moments is None:
+            moments = _numbered(times, len(codes))
+        pairs = len(np.unique(moments * len(levels) + codes))
+        shares_times = pairs >= 0.95 * len(codes) and moments.max() + 1 <= 0.75 * len(codes)
+        zigzags = _zigzags(values[0].values.real, codes)
+        if shares_times:
+            is_key = is_named or column is None or zigzags
+        else:
+            is_key = is_named and (zigzags or np.mean(np.diff(codes) != 0) > 0.4)
+        if is_key:
+            labels = [str(level) if column is None else f"{name} {level:g}" for level in levels]
+            rows: dict[str, Ints] = {
+                labels[k].strip(): np.flatnonzero(codes == k) for k in np.argsort(first)
+            }
+            return column, name, rows
+    return None
+
+
+def _candidates(
+    columns: Sequence[Column], clocks: Mapping[Column, Role]
+) -> Iterator[tuple[Column | None, str, Any]]:
+    texts = [text for text in columns[0].grid.texts if not text.is_moment]
+    for text in sorted(texts, key=lambda text: not _KEY_NAME.fullmatch(text.name)):
+        yield None, text.name, text.cells
+    for column in columns:
+        is_free = column not in clocks or _KEY_NAME.fullmatch(column.title)
+        if is_free and not column.is_boolean and not (column.values.real % 1).any():
+            yield column, column.title, column.values.real
+
+
+def _numbered(times: list[Any], count: int) -> Ints:
+    """The same number for rows that have the same time."""
+    if not times:
+        return np.arange(count)
+    parts = np.column_stack([np.unique(part, return_inverse=True)[1] for part in times])
+    return np.unique(parts, axis=0, return_inverse=True)[1].ravel()
+
+
+def _zigzags(values: Any, codes: Ints) -> bool:
+    across, within = (
+        np.nan_to_num(np.abs(np.diff(ordered)), posinf=0).mean()
+        for ordered in (values, values[np.argsort(codes, kind="stable")])
+    )
+    return bool(across > _ZIGZAG * within)
