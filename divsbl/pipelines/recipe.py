@@ -1,7 +1,7 @@
 """Everything that determines a run on a page: flat settings, and any uploaded files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from divsbl.pipelines.recipe_settings import (
 from divsbl.pipelines.scene import Scene, digest
 from divsbl.pipelines.signal import MeasuredScene
 from divsbl.pipelines.signal_sources import ARRIVAL, DATA_SETTINGS, DRAWN, arrival_scene, drawn_data
+from divsbl.pipelines.snapshot import SNAPSHOT, Snapshot, with_draws
 from divsbl.pipelines.upload import Upload
 from divsbl.problems.sensing import Sensing
 from divsbl.problems.synthetic import KINDS, SignalShape, generate_signal
@@ -65,7 +66,10 @@ class Recipe:
             for name, spec in table.items()
         }
         slots = {UPLOAD: (UPLOAD,), MEASUREMENTS: MEASUREMENT_SLOTS}.get(full["source"], ())
-        return cls(kind, full, {slot: uploads[slot] for slot in slots if slot in uploads})
+        recipe = cls(kind, full, {slot: uploads[slot] for slot in slots if slot in uploads})
+        if SNAPSHOT in uploads and uploads[SNAPSHOT].data.source_key == recipe.source_key:
+            return replace(recipe, uploads={**recipe.uploads, SNAPSHOT: uploads[SNAPSHOT]})
+        return recipe
 
     def changing(self, values: Mapping[str, Any]) -> "Recipe":
         return Recipe.create(self.kind, {**self.values, **values}, self.uploads)
@@ -84,17 +88,43 @@ class Recipe:
         return bool(self.values["whole"] or self.values["full"])
 
     @property
-    def data_key(self) -> str:
-        """Equal for recipes whose scenes differ at most in how they are measured."""
-        names = ["source", "column", "noise_std", *specs(LAYOUTS[self.kind])]
-        names += DATA_SETTINGS.get(self.source, ())
+    def source_key(self) -> str:
+        """Equal for recipes that have the same `data`, or the same given measurements."""
+        names = ["source", "column", "fill_gaps", *DATA_SETTINGS.get(self.source, ())]
         if self.source in KINDS:
             names += ["seed", *specs(SignalShape)]
-        files = [(slot, upload.key) for slot, upload in self.uploads.items()]
-        return digest(self.kind, self.takes_all, [self.values.get(name) for name in names], files)
+        files = [(slot, upload.key) for slot, upload in self.uploads.items() if slot != SNAPSHOT]
+        return digest(self.kind, [self.values.get(name) for name in names], files)
+
+    @property
+    def data_key(self) -> str:
+        """Equal for recipes whose scenes differ at most in how they are measured."""
+        if SNAPSHOT not in self.uploads:
+            return self._layout_key
+        return digest(self._layout_key, self.uploads[SNAPSHOT].key, self._saved_draws is None)
+
+    @property
+    def problem_key(self) -> str:
+        return digest(self._layout_key, Sensing.pick(self.values))
+
+    @property
+    def _layout_key(self) -> str:
+        layout = [self.values.get(name) for name in ("noise_std", *specs(LAYOUTS[self.kind]))]
+        return digest(self.source_key, self.takes_all, layout)
+
+    @property
+    def _snapshot(self) -> Snapshot | None:
+        return self.uploads[SNAPSHOT].data if SNAPSHOT in self.uploads else None
+
+    @property
+    def _saved_draws(self) -> dict[str, Any] | None:
+        snapshot = self._snapshot
+        return snapshot.draws if snapshot and snapshot.problem_key == self.problem_key else None
 
     def data(self) -> Any:
         """The whole signal, sound or picture, before any excerpt is taken."""
+        if self._snapshot and self._snapshot.data is not None:
+            return self._snapshot.data
         if self.source in KINDS:
             shape = SignalShape.pick(self.values).changed()
             return generate_signal(self.source, seed=self.values["seed"], **shape)
@@ -124,10 +154,13 @@ class Recipe:
 
     def scene(self) -> Scene:
         """What the whole-scene methods recover."""
+        if self.source not in (ARRIVAL, MEASUREMENTS):
+            scene = make_scene(self.data(), self.scene_settings())
+            return with_draws(scene, self._saved_draws) if self._saved_draws else scene
+        if self._snapshot:
+            return MeasuredScene(**{"noise_std": self.values["noise_std"], **self._snapshot.data})
         if self.source == ARRIVAL:
             return arrival_scene(self.values)
-        if self.source != MEASUREMENTS:
-            return make_scene(self.data(), self.scene_settings())
         tables = {slot: upload.data for slot, upload in self.uploads.items()}
         return MeasuredScene.from_tables(
             self._upload("phi").data,

@@ -1,25 +1,31 @@
-"""A saved run: the recipe, the uploaded files and every method's results."""
+"""A saved run: the recipe, the data that it ran on, and every method's results."""
 
 import dataclasses
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
 
 from divsbl.errors import InputError
+from divsbl.media.saved import decoded
 from divsbl.media.saved.archive import read_archive, write_archive
 from divsbl.media.source import Source
 from divsbl.media.tables.reading import Reading
+from divsbl.pipelines import older_runs
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.recipe import MEASUREMENT_SLOTS, MEASUREMENTS, UPLOAD, Recipe, recipe_specs
 from divsbl.pipelines.scene import Scene, digest
+from divsbl.pipelines.signal_sources import ARRIVAL
+from divsbl.pipelines.snapshot import SNAPSHOT, Snapshot, draws_of, is_same
 from divsbl.pipelines.upload import GROUPS, Upload, reading_setting
-from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.result import Result
 
-# In format 1 every method covered the whole scene, as it does in a window as large as this.
-_FORMAT_1_WINDOW = {"window": 10**6, "stretch": 1e7}
+# A run holds every setting, and every field of a `Result`, that its release had. Those that came
+# later take their defaults, or the value here if that is not what the older release did.
+_BEFORE_THEY_EXISTED: dict[str, Any] = {"inference": "exact"}
+_SNAPSHOT_NOTE = "This run is shown with the data and measurements that it was saved with."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +48,12 @@ def save_run(
             "name": upload.name,
             "content": np.frombuffer(upload.content, np.uint8),
             "reading": upload.reading.changed(),
-            "from_format_1": upload.older_format == 1,
+            "data": decoded.packed(upload.data, _column_in_use(recipe)),
+            "notes": upload.notes,
+            "older_format": upload.older_format,
         }
         for slot, upload in recipe.uploads.items()
+        if slot != SNAPSHOT
     }
     results = {
         method: {
@@ -57,9 +66,27 @@ def save_run(
         if method in recipe.methods
     }
     settings = {**(page_settings or {}), **recipe.values}
-    write_archive(
-        file, {"kind": recipe.kind, "settings": settings, "uploads": uploads, "results": results}
-    )
+    content = {"kind": recipe.kind, "settings": settings, "uploads": uploads, "results": results}
+    write_archive(file, content | {"problem": _problem(recipe)})
+
+
+def _column_in_use(recipe: Recipe) -> str | None:
+    if recipe.kind != "signal" or recipe.source != UPLOAD:
+        return None
+    return str(recipe.uploads[UPLOAD].data.column_name(recipe.values["column"]))
+
+
+def _problem(recipe: Recipe) -> dict[str, Any]:
+    """The data, and the measurements that were given or simulated."""
+    scene = recipe.scene()
+    if recipe.source in (MEASUREMENTS, ARRIVAL):
+        own = scene.problem(0)
+        given = {"phi": own.phi, "y": own.y, "truth": own.x, "groups": own.groups}
+        # The noise level of a user's measurements is a setting.
+        return {"given": given | ({"noise_std": own.noise_std} if recipe.source == ARRIVAL else {})}
+    if recipe.source == UPLOAD and recipe.kind != "signal":  # the upload's entry has the data
+        return {"draws": draws_of(scene)}
+    return {"data": decoded.packed(recipe.data()), "draws": draws_of(scene)}
 
 
 def open_run(source: Source) -> tuple[Recipe, dict[str, Reconstruction]]:
@@ -71,11 +98,13 @@ def open_run(source: Source) -> tuple[Recipe, dict[str, Reconstruction]]:
 def load_run(source: Source) -> SavedRun:
     saved = read_archive(source)
     try:
-        is_format_1 = saved["version"] == 1
-        if is_format_1:
-            _migrate_format_1(saved)
+        if saved["version"] == 1:
+            older_runs.migrate_format_1(saved)
         recipe = _recipe(saved)
-        recipe = _as_read_today_if_the_same(recipe)
+        if saved["version"] < 3:
+            recipe = older_runs.as_read_today_if_the_same(recipe)
+        else:
+            recipe = _posing(recipe, saved["problem"])
         scene = recipe.scene()
         runs = {
             method: _run(recipe, recipe.scene_of(method, scene), method, entry)
@@ -91,8 +120,11 @@ def load_run(source: Source) -> SavedRun:
 
 
 def _recipe(saved: dict[str, Any]) -> Recipe:
-    uploads = {}
-    settings = {
+    uploads, later = {}, {}
+    for name in recipe_specs(saved["kind"]):
+        if (own := name.rpartition(".")[2]) in _BEFORE_THEY_EXISTED:
+            later[name] = _BEFORE_THEY_EXISTED[own]
+    settings = later | {
         name: _or_automatic(saved["kind"], name, v) for name, v in saved["settings"].items()
     }
     for slot in (UPLOAD, *MEASUREMENT_SLOTS):
@@ -100,12 +132,46 @@ def _recipe(saved: dict[str, Any]) -> Recipe:
             continue
         name, content = str(entry["name"]), entry["content"].tobytes()
         reading = Reading.create(entry["reading"])
-        kind = GROUPS if slot == GROUPS else saved["kind"]
-        version = 1 if entry["from_format_1"] else 2
-        uploads[slot] = Upload.from_older_run(version, kind, name, content, reading)
+        if "data" in entry:
+            uploads[slot] = _decoded_upload(name, content, reading, entry)
+        else:
+            kind = GROUPS if slot == GROUPS else saved["kind"]
+            version = 1 if entry["from_format_1"] else 2
+            uploads[slot] = Upload.from_older_run(version, kind, name, content, reading)
         for field, value in dataclasses.asdict(reading).items():
             settings[reading_setting(slot, field)] = value
     return Recipe.create(saved["kind"], settings, uploads)
+
+
+def _decoded_upload(name: str, content: bytes, reading: Reading, entry: dict[str, Any]) -> Upload:
+    """No reader sees the file. Its key is that of the data, which a reader may no longer give."""
+    key, notes = digest(*_leaves(entry["data"])), tuple(map(str, entry["notes"]))
+    data = decoded.unpacked(entry["data"])
+    return Upload(name, content, data, key, notes, reading, entry["older_format"])
+
+
+def _leaves(value: Any) -> list[Any]:
+    """The names and values in nested lists and dictionaries, as `digest` takes them."""
+    if isinstance(value, dict):
+        value = [*value, *value.values()]
+    if isinstance(value, list):
+        return [leaf for part in value for leaf in _leaves(part)]
+    is_dates = isinstance(value, np.ndarray) and value.dtype.kind == "M"
+    return [value.astype(np.int64) if is_dates else value]
+
+
+def _posing(recipe: Recipe, problem: dict[str, Any]) -> Recipe:
+    """The recipe, with a snapshot of the saved problem unless it poses that very problem today."""
+    with suppress(InputError):
+        if is_same(problem, _problem(recipe)):
+            return recipe
+    data = problem.get("given") or (
+        decoded.unpacked(problem["data"]) if "data" in problem else None
+    )
+    snapshot = Snapshot(recipe.source_key, data, recipe.problem_key, problem.get("draws"))
+    name = next((upload.name for upload in recipe.uploads.values()), recipe.source)
+    held = Upload(name, b"", snapshot, digest(*_leaves(problem)), (_SNAPSHOT_NOTE,))
+    return replace(recipe, uploads={**recipe.uploads, SNAPSHOT: held})
 
 
 def _or_automatic(kind: str, name: str, value: Any) -> Any:
@@ -131,7 +197,8 @@ def _packed(result: Result) -> dict[str, Any]:
     fields = {
         field.name.lstrip("_"): getattr(result, field.name)
         for field in dataclasses.fields(result)
-        if field.name != "history" and getattr(result, field.name) is not None
+        if field.name != "history"
+        and (getattr(result, field.name) is not None or field.name in _BEFORE_THEY_EXISTED)
     }
     if result.correlations:
         fields["correlations"] = np.concatenate([matrix.ravel() for matrix in result.correlations])
@@ -148,46 +215,5 @@ def _unpacked(fields: dict[str, Any], n: int) -> Result:
         parts = np.split(fields["correlations"], np.cumsum(sizes**2)[:-1])
         fields["correlations"] = [part.reshape(k, k) for part, k in zip(parts, sizes, strict=True)]
     stored_names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(Result)}
-    return Result(**{stored_names[name]: value for name, value in fields.items()})
-
-
-def _migrate_format_1(saved: dict[str, Any]) -> None:
-    """Rewrite the content as format 2 would hold it."""
-    saved["settings"] |= _FORMAT_1_WINDOW
-    for upload in saved["uploads"].values():
-        upload |= {"reading": {}, "from_format_1": True}
-    for entry in saved["results"].values():
-        std, estimate = entry.pop("pixel_std"), entry["estimate"]
-        if std is not None and std.ndim < estimate.ndim:  # one map served all three colours
-            std = np.broadcast_to(std[..., None], estimate.shape)
-        entry |= {"std": std, "pieces_lack_method": True}
-        for piece in entry["pieces"].values():
-            if size := piece.pop("block_size", None):
-                piece["block_sizes"] = Blocks.covering(len(piece["mean"]), size).lengths
-
-
-def _as_read_today_if_the_same(recipe: Recipe) -> Recipe:
-    """Most files are read as they always were, and then need neither old rules nor a note."""
-    if not recipe.uploads:
-        return recipe
-    try:
-        uploads = {
-            slot: Upload.read(
-                GROUPS if slot == GROUPS else recipe.kind,
-                upload.name,
-                upload.content,
-                upload.reading,
-            )
-            for slot, upload in recipe.uploads.items()
-        }
-        today = Recipe.create(recipe.kind, recipe.values, uploads)
-        return today if _data_digest(today) == _data_digest(recipe) else recipe
-    except InputError:
-        return recipe
-
-
-def _data_digest(recipe: Recipe) -> str:
-    if recipe.source == MEASUREMENTS:
-        return recipe.scene().key
-    data = recipe.data()
-    return digest(data.samples, data.rate) if recipe.kind == "audio" else digest(data)
+    known = (_BEFORE_THEY_EXISTED | fields).items()
+    return Result(**{stored_names[name]: value for name, value in known if name in stored_names})

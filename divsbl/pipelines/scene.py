@@ -177,6 +177,7 @@ class SimulatedScene(Scene):
 
     truth: Floats
     sensing: Sensing
+    _replayed: Observation | None = None
 
     def __init__(self, data: Floats, sensing: Sensing, cutting: Cutting) -> None:
         if sensing.sensing not in (able := sensings_of(cutting.kind)):
@@ -194,9 +195,17 @@ class SimulatedScene(Scene):
         if sensing == self.sensing:
             return self
         other = copy.copy(self)
-        for derived in ("_shared_operator", "_shared_phi", "key"):
+        for derived in ("_shared_operator", "_shared_phi", "key", "_replayed"):
             vars(other).pop(derived, None)
         SimulatedScene.__init__(other, self._data, sensing, self._cutting_for(sensing))
+        return other
+
+    def replaying(self, operator: Operator, y: Floats, noise_std: Floats) -> Self:
+        """The scene with the measurements of a saved run, in place of those from its seed."""
+        other = copy.copy(self)
+        vars(other).pop("_shared_phi", None)
+        other._replayed = Observation(operator, y, self.cutting, noise_std)
+        vars(other).update(_shared_operator=operator, key=digest(self.key, y))
         return other
 
     def _cutting_for(self, sensing: Sensing) -> Cutting:
@@ -217,6 +226,8 @@ class SimulatedScene(Scene):
         return digest(self._data, self.rate, self.sensing, self.cutting)
 
     def _drawn(self, rows: range, columns: range) -> Operator:
+        if self._replayed:
+            return self._replayed.part(rows, columns).operator
         is_complex = np.iscomplexobj(self._data)
         return self.operator_type.draw(self.sensing, self.cutting, rows, columns, is_complex)
 
@@ -243,6 +254,8 @@ class SimulatedScene(Scene):
         is_shared = self.operator_type.is_shared
         phi = self._shared_phi if is_shared else self.operator(index).in_basis(self.cutting.basis)
         x = self.coefficients(index)
+        if self._replayed:
+            return replace(self._replayed.problem(index), x=x)
         y, noise_std = self.sensing.measure(phi, x, index)
         return Problem(phi, y, x, noise_std)
 
@@ -252,6 +265,9 @@ class SimulatedScene(Scene):
         """Each piece has the noise that it has when alone."""
         cutting = self.cutting
         rows, columns = cutting.or_all(rows, columns)
+        if self._replayed:
+            part = self._replayed.part(rows, columns)
+            return part if known_noise else replace(part, noise_std=None)
         operator = self._operator_at(rows, columns)
         clean = operator.apply(cutting.cut(self._data, rows, columns))
         y, noise_std = self.sensing.add_noise(clean, cutting.pieces_at(rows, columns))

@@ -11,6 +11,7 @@ from divsbl.pipelines.api import LAYOUTS, WINDOWS
 from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD, Recipe
 from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
+from divsbl.pipelines.snapshot import SNAPSHOT
 from divsbl.pipelines.upload import GROUPS, Upload
 from divsbl.problems.arrival import SensorArray
 from divsbl.problems.sensing import Sensing
@@ -21,8 +22,8 @@ from divsbl.solvers.registry import find
 _ALWAYS_SHOWN = ("sample_rate", "snr", "seed")
 _GROUPS_VARIABLE = "<groups>"
 _OLD_READING = (
-    "# This run came from an older release, which read its file differently.\n"
-    "# The program reads the file correctly, so its numbers will differ from those above."
+    "# This run came from an older release, which read or made its data differently.\n"
+    "# The program does as this release does, so its numbers will differ from those above."
 )
 
 
@@ -39,7 +40,7 @@ def snippet(recipe: Recipe, scene: Scene | None = None) -> str:
         imports.append("import numpy as np")
     if recipe.source == ARRIVAL:
         imports.append("from divsbl.problems.arrival import SensorArray")
-    if any(upload.older_format for upload in recipe.uploads.values()):
+    if SNAPSHOT in recipe.uploads or any(file.older_format for file in recipe.uploads.values()):
         lines.insert(0, _OLD_READING)
     return "\n".join([*imports, "", *lines]) + "\n"
 

@@ -14,10 +14,10 @@ from divsbl.media.tables.variables.numpy_files import read_npy
 from divsbl.memory import require_memory
 
 FORMAT = "divsbl-run"
-VERSION = 2
+VERSION = 3
 
 _SMALL_BYTES = 2**16  # smaller arrays share one member for each type
-_MOST_JSON_BYTES = 20_000_000
+_MOST_JSON_BYTES = 60_000_000
 _BYTES_A_CHARACTER = 30  # of JSON, once it is parsed
 
 

@@ -19,7 +19,7 @@ from divsbl.media.tables.columns import (
 )
 from divsbl.media.tables.marks import missing_marks
 from divsbl.media.tables.series import Series
-from divsbl.media.tables.time_axis import time_axis
+from divsbl.media.tables.time_axis import TimeAxis, time_axis
 from divsbl.settings import unknown_name
 
 MATRIX_NAMES = ("phi", "φ", "a")
@@ -67,6 +67,14 @@ class Table:
                 axis = time_axis(own, {k: self._clocks[k] for k in family if k in self._clocks})
             self._known_series[name] = Series(name, own, self._marks(own.values), axis)
         return self._known_series[name]
+
+    def keep_choice(
+        self, signals: list[str], name: str, marks: list[float], axis: TimeAxis | None
+    ) -> None:
+        """Take the signals, and the gaps of one of them, as a saved run had them."""
+        if {name, *signals} <= self.columns.keys():
+            vars(self)["signals"] = signals
+            self._known_series[name] = Series(name, self.columns[name], marks, axis)
 
     def vector(self, column: str | int | None = None) -> Numbers:
         """A column whose rows are separate measurements, so that none of them can be absent."""

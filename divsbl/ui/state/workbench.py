@@ -9,6 +9,7 @@ from divsbl.errors import InputError
 from divsbl.pipelines.engine import Reconstruction, Solver, solve_piece
 from divsbl.pipelines.recipe import MEASUREMENT_SLOTS, MEASUREMENTS, UPLOAD, Recipe
 from divsbl.pipelines.scene import Scene, SimulatedScene
+from divsbl.pipelines.snapshot import SNAPSHOT
 from divsbl.pipelines.timing import Duration
 from divsbl.pipelines.upload import Upload
 from divsbl.problems.sensing import Sensing
@@ -179,4 +180,5 @@ class Workbench:
         if recipe.source == MEASUREMENTS:
             for slot in MEASUREMENT_SLOTS:
                 self.uploads.pop(slot, None)
+        self.uploads.pop(SNAPSHOT, None)
         self.uploads.update(recipe.uploads)
