@@ -26,8 +26,8 @@ _CASES = (
 _MOVE = """([label, key, place]) => new Promise((resolve, reject) => {
   const drawn = () => {
     const holder = document.querySelector(place);
-    const chart = holder?.querySelector('[data-testid=stBidiComponentIsolated]')?.shadowRoot;
-    const parts = [...(chart ?? holder)?.querySelectorAll('.line, text, td') ?? []];
+    const isolated = holder?.querySelector('[data-testid=stBidiComponentIsolated]')?.shadowRoot;
+    const parts = [...(isolated ?? holder)?.querySelectorAll('.js-line, .line, text, td') ?? []];
     return parts.map((part) => part.getAttribute('d') ?? part.textContent).join();
   };
   const before = drawn(), started = performance.now(), elapsed = () => performance.now() - started;
@@ -69,7 +69,9 @@ def _launch(browser, url, started):
     page, rows = browser.new_page(), []
     page.goto(url)
     for name, chart in (("first picture", 0), ("recovered picture", 1), ("last chart", 3)):
-        page.locator(".chart .panel").nth(chart).wait_for(state="attached", timeout=300_000)
+        page.locator(".chart .main-svg:first-child").nth(chart).wait_for(
+            state="attached", timeout=300_000
+        )
         rows.append([f"To Home's {name}", time.perf_counter() - started])
     page.close()
     return rows

@@ -10,10 +10,8 @@ from contextlib import contextmanager
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
-# A chart of either kind: Plotly's, or our own.
-CHART = ":is(.js-plotly-plot, .chart)"
 # What a page may lead with: a chart, a figure to drag, or pictures.
-RESULT = ":is(.js-plotly-plot, .chart, .geometry, .sheet)"
+RESULT = ":is(.js-plotly-plot, .chart svg, .geometry, .sheet)"
 _QUIET = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
     "--disable-component-update", "--disable-sync",
@@ -37,11 +35,22 @@ def wait_for_port(port, process):
     raise RuntimeError(f"Nothing came up on port {port}.")
 
 
-@contextmanager
 def dashboard(command=(sys.executable, "-m", "divsbl"), **popen):
-    """Yields the server's address and process."""
+    """A context that yields the server's address and process."""
+    return _server([*command, "dashboard", "--headless", "--port"], **popen)
+
+
+def script(path):
+    """The same for any Streamlit script."""
+    options = ["--server.headless=true", "--server.address=127.0.0.1"]
+    options += ["--browser.gatherUsageStats=false", "--server.port"]
+    return _server([sys.executable, "-m", "streamlit", "run", str(path), *options])
+
+
+@contextmanager
+def _server(up_to_the_port, **popen):
     port = free_port()
-    arguments = [*command, "dashboard", "--headless", "--port", str(port)]
+    arguments = [*up_to_the_port, str(port)]
     server = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, **popen)
     try:
         wait_for_port(port, server)
@@ -81,6 +90,7 @@ def settle(page):
         page.wait_for_selector(idle)
         page.wait_for_timeout(300)
         if page.locator(idle).count():
+            page.evaluate("window.divsblDrawing")  # the charts that are still to be drawn
             return
 
 

@@ -6,17 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
 from urllib.parse import parse_qsl
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from divsbl.errors import InputError
-from divsbl.plots.panels import Figure, content_of
 from divsbl.plots.style import colour
 from divsbl.solvers.registry import label
-from divsbl.ui.components import chart as live_chart
 from divsbl.ui.components import mount
 from divsbl.ui.state import housekeeping
 from divsbl.ui.work import job_bar
@@ -36,14 +33,10 @@ _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
     '<path fill="#1f7fd6" d="M0 0h6v6H0zM6 6h3v3H6zM9 9h7v7H9z"/></svg>'
 )
-_CHART_CONFIG = {
-    "displaylogo": False,
-    "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
-}
 _CONTROLS = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u206f\ufff9-\ufffb]"
 )
-_CHARTS_DRAWN, _RETURNED_TO = "charts drawn", "returned to"
+_RETURNED_TO = "returned to"
 _UPLOAD_AREA: ContextVar[DeltaGenerator] = ContextVar("upload area")
 
 
@@ -56,7 +49,6 @@ def page(name: str) -> Iterator[None]:
         layout="wide",
     )
     st.html(_STYLE)
-    st.session_state[_CHARTS_DRAWN] = 0
     mount("page", {}, key="unseen page", on={"history": _returned_to})
     with st.container(horizontal=True, key="navigation", gap="xsmall"):
         for title, (path, icon) in PAGES.items():
@@ -85,35 +77,6 @@ def as_text(value: object) -> str:
     escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", printable(" ".join(str(value).split())))
     # Links, icons and emoji are recognised after unescaping; a word joiner breaks them up.
     return re.sub(r"(\\[:@](?=\S)|www)", "\\1\u2060", escaped)
-
-
-def chart(
-    figure: Figure,
-    caption: str = "",
-    *,
-    key: str | None = None,
-    on_click: live_chart.Click | None = None,
-    **options: Any,
-) -> None:
-    """Draw a figure above its caption.
-
-    A simple figure is redrawn in place by our own chart, unless it stands in an `st.empty()`.
-    Any other, or one with `options` for `st.plotly_chart`, is left to Plotly.
-    On our own chart, `on_click(x, y)` gets a clicked place in the data's units.
-    """
-    content = content_of(figure)
-    if options or not live_chart.can_draw(content):
-        st.plotly_chart(figure, config=_CHART_CONFIG, key=key, **options)
-    else:
-        live_chart.draw(content, key or _next_chart_key(), caption, on_click)
-    if caption:
-        st.caption(caption)
-
-
-def _next_chart_key() -> str:
-    """Charts are numbered as the page draws them, so that each finds its own place again."""
-    st.session_state[_CHARTS_DRAWN] = st.session_state.get(_CHARTS_DRAWN, 0) + 1
-    return f"chart/{st.session_state[_CHARTS_DRAWN]}"
 
 
 def scroll_to_top_on_change(subject: object) -> None:

@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -38,7 +37,7 @@ def swipe(page, x, y, across=0, down=0):
 def test_results_follow_a_drag_in_place_and_one_back_undoes_it(visit):
     page = visit("/Learn?lesson=2")
     chart = page.locator(".chart").last.element_handle()
-    draw = page.locator('[data-trace="Draw 1"] .line')
+    draw = page.locator(".st-key-prior-draws .js-line").last
     first = draw.get_attribute("d")
     x, y = thumb(page, "Correlation r")
     page.mouse.move(x, y)
@@ -77,38 +76,6 @@ def test_a_held_key_is_followed_without_flooding_the_server(visit):
     assert page.evaluate("window.sent") < 25
 
 
-def test_the_chart_draws_its_data_and_zooms(visit):
-    page = visit("/Learn?lesson=2&left=1&middle=0.25&right=0&r=-0.98")
-    matrices, draws = page.locator(".chart").all()
-
-    def tick(text):
-        return float(
-            draws.locator("text > tspan", has_text=re.compile(f"^{text}$")).last.get_attribute("y")
-        )
-
-    def bound():
-        outline = draws.locator('[data-trace="±2√γ"] .line').first.get_attribute("d")
-        return np.array(re.findall(r"(-?[\d.]+),(-?[\d.]+)", outline), dtype=float)
-
-    points, per_unit = bound(), (tick("−2") - tick("2")) / 4
-    wanted = 2 * np.sqrt(np.interp(range(12), [0, 5.5, 11], [1, 0.25, 0]))
-    assert (points[-1, 1] - points[:, 1]) / per_unit == pytest.approx(wanted, abs=0.02)
-    red, _, blue, _ = matrices.locator("canvas").evaluate(
-        "canvas => [...canvas.getContext('2d').getImageData(3, 45, 1, 1).data]"
-    )
-    assert (red, blue) == pytest.approx((0xB2, 0x2B), abs=3)  # G starts with 1, the deepest red
-    box = draws.bounding_box()
-    page.mouse.move(box["x"] + points[0, 0] + 1, box["y"] + points[0, 1])
-    expect(draws.locator(".tip")).to_have_text("±2√γ 0: 2")
-    draws.locator(".stage > svg").press("+")
-    assert np.ptp(bound()[:, 0]) == pytest.approx(2 * np.ptp(points[:, 0]), rel=0.01)
-    draws.get_by_role("button", name="Zoom out").press("Enter")
-    assert bound() == pytest.approx(points)
-    with page.expect_download() as download:
-        draws.get_by_role("button", name="Save the chart").press("Enter")
-    assert download.value.path().read_bytes().startswith(b"\x89PNG")
-
-
 @pytest.mark.slow
 def test_each_lesson_fits_a_projector_with_its_answer(visit):
     page = visit("/Learn", **PROJECTOR)
@@ -131,13 +98,13 @@ def test_each_lesson_fits_a_projector_with_its_answer(visit):
 
 def test_the_replay_opens_on_its_start_and_plays_from_the_keyboard(visit):
     page = visit("/Learn?lesson=3&snr=10")
-    shown, estimate = page.locator(".player output"), page.locator('[data-trace="μ"] .line')
+    shown, estimate = page.locator(".player output"), page.locator(".subplot.xy .js-line").last
     expect(shown).to_contain_text("Round 1 of")
     start = estimate.get_attribute("d")
     for name, expected in (("Step", 2), ("Step", 3), ("Back", 2)):
         page.get_by_role("button", name=name, exact=True).press("Enter")
         expect(shown).to_contain_text(f"Round {expected} of")
-    assert estimate.get_attribute("d") != start
+    expect(estimate).not_to_have_attribute("d", start)
     page.get_by_role("button", name="Play").press("Enter")
     expect(shown).not_to_contain_text("Round 2 of")
     page.get_by_role("button", name="Pause").press("Enter")
@@ -145,7 +112,7 @@ def test_the_replay_opens_on_its_start_and_plays_from_the_keyboard(visit):
     page.wait_for_timeout(600)
     assert shown.text_content() == paused
     page.get_by_role("slider", name="Round").press("Home")
-    assert estimate.get_attribute("d") == start
+    expect(estimate).to_have_attribute("d", start)
     assert (
         page.locator(".chart text", has_text=re.compile(r"^0\.\d+$")).count() >= 2
     )  # NMSE's ticks
@@ -190,17 +157,6 @@ def test_on_a_phone_swipes_scroll_and_the_controls_leave_the_result_in_view(visi
     page.wait_for_url(re.compile("position=0.6"))
     box, sheet = chart.bounding_box(), page.get_by_test_id("stSidebar").bounding_box()
     assert box["y"] > -1 and box["y"] + box["height"] <= sheet["y"] + 1
-
-
-def test_a_swipe_over_plotly_scrolls_and_its_toolbar_is_out_of_the_way(visit):
-    page = visit("/Experiments?trials=1&methods=sbl", **PHONE)
-    plot = page.locator(".js-plotly-plot").first
-    expect(page.get_by_text("0 failed")).to_be_attached()
-    before, view = scrolled(page), plot.evaluate("plot => plot._fullLayout.xaxis.range")
-    swipe(page, *centre(plot.locator(".nsewdrag").first), across=15, down=-120)
-    assert scrolled(page) > before + 30
-    assert plot.evaluate("plot => plot._fullLayout.xaxis.range") == view
-    expect(plot.locator(".modebar")).to_be_hidden()
 
 
 @pytest.mark.parametrize(

@@ -21,9 +21,7 @@ def figures(block):
     """Each figure in an app or a part of one, in order, as a dict with NumPy arrays."""
     texts = []
     for element in block:
-        if element.type == "plotly_chart":
-            texts.append(element.proto.spec)
-        elif element.type == "bidi_component" and element.proto.component_name == "divsbl_chart":
+        if element.type == "bidi_component" and element.proto.component_name == "divsbl_chart":
             texts.append(json.loads(element.proto.json)["figure"])
     return [well_laid_out(json.loads(text, object_hook=_array)) for text in texts]
 

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from divsbl.plots.panels import MOST_POINTS, Panels, line
+from divsbl.plots.panels import MOST_POINTS, line
 from divsbl.plots.style import colour, marker
 from divsbl.solvers.registry import offered
-from divsbl.ui.components.chart import can_draw
 from tests.support.charts import figures
 
 
@@ -39,25 +38,6 @@ def test_a_setting_handed_over_is_taken_once_by_its_own_page():
         st.text([*seeds, Store("there", specs(Sensing))["seed"]])
 
     assert AppTest.from_function(page).run(timeout=30).text[0].value == "[0, 7, 8]"
-
-
-@pytest.mark.parametrize(
-    ("trace", "layout", "ours"),
-    [
-        ({"y": [1, 2], "fill": "tozeroy"}, {}, True),
-        ({"y": [1, 2], "fill": "tonexty"}, {}, False),
-        ({"y": [1, 2], "error_y": {"array": [1, 1]}}, {}, False),
-        ({"x": ["a", "b"], "y": [1, 2]}, {}, False),
-        ({"type": "box", "y": [1, 2]}, {}, False),
-        ({"type": "heatmap", "z": [[1]], "colorscale": "Viridis"}, {}, False),
-        ({"y": [1, 2]}, {"shapes": [{"type": "path", "path": "M0,0Q1,1 2,0"}]}, False),
-        ({"y": [1, 2]}, {"dragmode": "pan"}, False),
-    ],
-)
-def test_what_our_chart_does_not_know_is_left_to_plotly(trace, layout, ours):
-    panels = Panels()
-    panels.add(0, trace)
-    assert can_draw(panels.figure(**layout).to_dict()) == ours
 
 
 @pytest.mark.parametrize("sent", [{"seed": 4, "snr": "loud"}, {"seed": 4, "other": 1}, [4], None])
@@ -97,7 +77,7 @@ def test_a_figure_is_the_same_whether_or_not_plotly_has_built_it():
         import numpy as np
 
         from divsbl.plots.panels import Panels
-        from divsbl.ui import shell
+        from divsbl.ui.components.chart import chart
 
         panels = Panels()
         panels.add(0, {"x": np.arange(3), "y": [np.float32(0.5), float("nan"), 2]})
@@ -106,7 +86,7 @@ def test_a_figure_is_the_same_whether_or_not_plotly_has_built_it():
         figure = panels.figure()
         if built:
             figure.layout.height = 200
-        shell.chart(figure)
+        chart(figure, name="example")
 
     for built, height in ((False, 398), (True, 200)):
         (figure,) = figures(AppTest.from_function(page, args=(built,)).run(timeout=30))

@@ -18,7 +18,6 @@ from divsbl.plots.photos import cropped_to
 from divsbl.plots.replay import MOST_FRAMES, replay
 from divsbl.settings import specs
 from divsbl.solvers.result import Round
-from divsbl.ui.components.chart import can_draw
 from divsbl.ui.lessons import diversity, geometry, neighbours, sensing, theory
 from divsbl.ui.lessons.lesson import TERMS
 from divsbl.ui.pages.learn import LESSONS
@@ -78,7 +77,6 @@ def test_released_links_keep_their_lessons():
 def test_each_exercise_is_set_up_in_one_click_and_answered(number):
     lesson, app = LESSONS[number - 1], open_page(lesson=number)
     assert all(TERMS[term] in app.main.columns[1].caption[0].value for term in lesson.terms)
-    assert not app.get("plotly_chart")  # so it is redrawn in place
     before = [part.proto.json for part in app.main.columns[0].get("bidi_component")]
     for figure in figures(app):
         go.Figure(figure)
@@ -145,7 +143,7 @@ def test_lesson_3_replays_every_round_from_the_first(problem):
 def test_a_long_replay_without_a_truth_keeps_its_ends():
     history = [Round(np.full(5, k, dtype=float)) for k in range(500)]
     figure = replay(history, None, None, 2, "structomp")
-    assert can_draw(figure.to_dict()) and len(go.Figure(figure.to_dict()).frames) == MOST_FRAMES
+    assert len(go.Figure(figure.to_dict()).frames) == MOST_FRAMES
     ends = [(frame.name, frame.data[0].y[0]) for frame in (figure.frames[0], figure.frames[-1])]
     assert ends == [("1", 0), ("500", 499)]
 

@@ -12,7 +12,6 @@ import divsbl
 from divsbl.pipelines.api import make_scene
 from divsbl.plots import pictures
 from divsbl.plots.sound import RANGE_DB, envelope, sounds
-from divsbl.ui.components.chart import can_draw
 from divsbl.ui.served import number_in
 from divsbl.ui.views import picture_views, player
 from tests.support.pages import open_page
@@ -125,7 +124,6 @@ def test_the_sound_figure_draws_the_samples_and_their_frequency():
     scene = make_scene(divsbl.Audio(tones, 8000), {"frame": 120})
     figure = sounds(scene, {"sbl": 0.1 * tones}, piece=5)
     go.Figure(figure.to_dict())
-    assert can_draw(figure.to_dict())
     waves = [trace for trace in figure.data if trace.type == "scatter" and trace.mode == "lines"]
     spectra = [trace for trace in figure.data if trace.type == "heatmap"]
     for wave, spectrum, level in zip(waves, spectra, (1, 0.1), strict=True):

@@ -17,12 +17,13 @@ _FOLDER = Path(__file__).parent
 
 
 @cache
-def _declare(name: str, uses: tuple[str, ...]) -> Callable[..., Any]:
-    def joined(suffix: str) -> str:
-        paths = [_FOLDER / f"{part}{suffix}" for part in ("common", *uses, name)]
+def _declare(name: str, uses: tuple[str, ...], isolated: bool) -> Callable[..., Any]:
+    def joined(suffix: str, *parts: str) -> str:
+        paths = [_FOLDER / f"{part}{suffix}" for part in (*parts, *uses, name)]
         return "\n".join(path.read_text(encoding="utf-8") for path in paths if path.exists())
 
-    return component(f"divsbl_{name}", js=joined(".js"), css=joined(".css"))
+    css = joined(".css", "common") if isolated else joined(".css")
+    return component(f"divsbl_{name}", js=joined(".js", "common"), css=css, isolate_styles=isolated)
 
 
 def mount(
@@ -32,6 +33,7 @@ def mount(
     key: str,
     on: Mapping[str, Callable[[Any], object]] | None = None,
     uses: tuple[str, ...] = (),
+    isolated: bool = True,
 ) -> None:
     """Draw the component `name`.
 
@@ -48,6 +50,8 @@ def mount(
         `setTriggerValue(event, value)`. The value comes from the browser, so check it.
     uses : tuple of str, optional
         The stems of further files to put in front of its own.
+    isolated : bool, optional
+        Whether its styles and the page's are kept apart.
     """
 
     def forward(event: str, handle: Callable[[Any], object]) -> None:
@@ -57,4 +61,4 @@ def mount(
         f"on_{event}_change": partial(forward, event, handle)
         for event, handle in (on or {}).items()
     }
-    _declare(name, uses)(key=key, data=dict(data), **callbacks)
+    _declare(name, uses, isolated)(key=key, data=dict(data), **callbacks)

@@ -1,148 +1,216 @@
-// A chart that is redrawn in place. It takes the part of Plotly's format that chart.py lists.
+// A Plotly chart that is redrawn in place, with a player for its frames and buttons that save it.
 
+const NARROW_PIXELS = 480, NARROW_TEXT = 11, LEAST_DRAG = 8, REST_MILLISECONDS = 150;
+const GRID = "rgba(134, 142, 150, 0.25)";
+const OFF_SCREEN_MILLISECONDS = 400;
+const CONFIG = {
+  displayModeBar: false, showTips: false, doubleClick: "reset",
+  showAxisDragHandles: false, showAxisRangeEntryBoxes: false, typesetMath: false,
+};
 const KEY_HINT = "Drag, or press + and −, to zoom. Double-click or press Escape to zoom out.";
+// The part of the x axis that each key leaves in view.
+const KEY_MOVES = { "+": [0.25, 0.75], "=": [0.25, 0.75], "-": [-0.5, 1.5], ArrowLeft: [-0.25, 0.75], ArrowRight: [0.25, 1.25] };
+
+function loadPlotly(address) {
+  return (window.divsblPlotly ??= new Promise((resolve, reject) => {
+    const script = html("script", { src: address });
+    script.onload = () => resolve(window.Plotly);
+    script.onerror = () => reject((window.divsblPlotly = undefined));
+    document.head.append(script);
+  }));
+}
+
+/** The page's colours and typeface, as a Plotly template. */
+function themeOf(node) {
+  const style = getComputedStyle(node), background = style.getPropertyValue("--st-background-color");
+  const font = { color: style.getPropertyValue("--st-text-color"), family: style.getPropertyValue("--st-font") };
+  const axis = { gridcolor: GRID, ticklabeloverflow: "allow" }; // which saves measuring each label
+  return {
+    layout: {
+      font, paper_bgcolor: background, plot_bgcolor: background,
+      xaxis: { ...axis, showgrid: false }, yaxis: axis,
+      hoverlabel: { font, bgcolor: background, namelength: -1 },
+      coloraxis: { colorbar: { outlinewidth: 0 } },
+    },
+  };
+}
+
+/** `meta.narrow` holds what differs on a phone, and `meta.shape` a height over width to keep. */
+function fitTo(width, layout) {
+  const { narrow = {}, shape } = layout.meta ?? {};
+  if (width < NARROW_PIXELS) {
+    for (const [name, value] of Object.entries(narrow)) {
+      layout[name] = typeof value === "object" ? { ...layout[name], ...value } : value;
+    }
+  }
+  if (innerWidth < 640) for (const note of layout.annotations ?? []) note.font = { ...note.font, size: NARROW_TEXT };
+  if (shape) layout.height = Math.round(layout.margin.t + layout.margin.b + shape * width);
+  return { ...layout, width };
+}
 
 class Chart {
   constructor(parent) {
-    this.view = { zoom: {}, hidden: new Set(), pictures: new Map() };
-    this.panels = [];
-    this.canvas = html("canvas");
-    this.picture = svg("svg", { tabindex: 0, role: "group", "aria-description": KEY_HINT });
-    this.tip = html("div", { class: "tip", hidden: "" });
-    this.box = html("div", { class: "box", hidden: "" });
-    this.unzoom = button("Zoom out", () => this.zoomTo({}), { class: "unzoom", hidden: "" });
-    const tools = html("div", { class: "tools" }, this.unzoom,
-      button("PNG", () => savePicture(this.picture, this.canvas), { "aria-label": "Save the chart as a picture" }),
-      button("Enlarge", () => (document.fullscreenElement ? document.exitFullscreen() : this.root.requestFullscreen())));
+    this.plot = html("div", { class: "plot", tabindex: 0, role: "group", "aria-description": KEY_HINT });
+    this.lights = html("div", { class: "lights" });
     this.player = new Player(() => this.draw());
-    this.stage = html("div", { class: "stage" }, this.canvas, this.picture, this.box, this.tip, tools);
+    this.unzoom = button("Zoom out", () => this.zoomOut(), { hidden: "" });
+    const saves = ["SVG", "PNG"].map((form) =>
+      button(`↓ ${form}`, () => this.save(form.toLowerCase()), { "aria-label": `Download the chart as ${form}` }));
+    const enlarge = button("⤢", () => (document.fullscreenElement ? document.exitFullscreen() : this.root.requestFullscreen()),
+      { "aria-label": "Enlarge", title: "Enlarge" });
+    const tools = html("div", { class: "tools" }, this.unzoom, ...saves, enlarge);
+    this.stage = html("div", { class: "stage" }, this.plot, this.lights, tools);
     this.root = html("div", { class: "chart" }, this.player.bar, this.stage);
     parent.append(this.root);
     this.listen();
-    this.sizes = new ResizeObserver(([{ contentRect }]) => {
-      if (Math.floor(contentRect.width) === this.view.width) return;
-      this.view.width = Math.floor(contentRect.width);
-      this.draw();
+    // Streamlit also runs a component's cleanup while it stays, so this alone notices its end.
+    const sizes = new ResizeObserver(() => {
+      if (this.root.isConnected) return this.stage.clientWidth === this.width || this.draw();
+      sizes.disconnect();
+      this.player.pause();
+      window.Plotly?.purge(this.plot);
     });
-    this.sizes.observe(this.stage);
-    this.view.width = this.stage.clientWidth;
+    sizes.observe(this.stage);
+    this.isOnScreen = true;
+    new IntersectionObserver((changes) => { this.isOnScreen = changes.at(-1).intersectionRatio > 0.1; }, { threshold: 0.1 })
+      .observe(this.stage);
   }
 
-  async load(text, description) {
-    if (text === this.text) return;
-    this.text = text;
-    const figure = parseFigure(text), pictures = new Map();
-    const traces = [figure, ...(figure.frames ?? [])].flatMap((part) => part.data);
-    for (const { source } of traces.filter((trace) => trace.source)) {
-      pictures.set(source, this.view.pictures.get(source) ?? Object.assign(new Image(), { src: source }));
-    }
-    if (pictures.size) await Promise.all([...pictures.values()].map((picture) => picture.decode()));
-    if (text !== this.text) return; // a later figure has overtaken this one
-    // A zoom lasts while the data changes, but makes no sense on other axes.
-    const axes = Object.entries(figure.layout).map(([name, look]) => name + look?.title?.text + look?.type).join();
-    if (axes !== this.axes) Object.assign(this.view, { zoom: {}, hidden: new Set() });
-    Object.assign(this, { figure, axes });
-    this.view.pictures = pictures;
-    this.picture.setAttribute("aria-label", description || "Chart");
-    this.player.load(figure);
-    this.draw();
+  load(data, send) {
+    const theme = themeOf(this.root), content = data.figure + JSON.stringify(theme);
+    Object.assign(this, { data, send, theme });
+    this.root.classList.toggle("clickable", data.events.includes("clicked"));
+    this.plot.setAttribute("aria-label", data.description || "Chart");
+    if (content === this.content) return;
+    this.content = content;
+    const { frames, ...figure } = JSON.parse(data.figure);
+    this.figure = figure;
+    this.player.load(frames, figure.layout.meta);
+    this.stage.style.minHeight = this.plot.layout ? "" : `${this.layoutNow(figure).height}px`;
+    clearTimeout(this.deferred);
+    if (this.isOnScreen) this.draw();
+    else this.deferred = setTimeout(() => this.draw(), OFF_SCREEN_MILLISECONDS);
   }
 
+  layoutNow({ layout }) {
+    const fitted = fitTo((this.width = this.stage.clientWidth), structuredClone(layout));
+    if (this.root.matches(":fullscreen")) fitted.height = this.root.clientHeight - this.player.bar.offsetHeight - 48;
+    return fitted;
+  }
+
+  /** Charts draw one at a time, with a paint between, and skip figures that were overtaken. */
   draw() {
-    if (!this.figure || !this.view.width) return;
-    const enlarged = this.root.matches(":fullscreen");
-    this.view.height = enlarged ? this.root.clientHeight - this.player.bar.offsetHeight - 48 : undefined;
-    this.panels = drawFigure(this.player.applied(this.figure), this.view, this.picture, this.canvas);
-    this.unzoom.hidden = !Object.keys(this.view.zoom).length;
-    this.tip.hidden = true;
+    if (this.isDue) return;
+    this.isDue = true;
+    const inTurn = async () => {
+      this.isDue = false;
+      const Plotly = await loadPlotly(this.data.plotly);
+      if (!this.root.isConnected || !this.stage.clientWidth) return;
+      const figure = this.player.applied(this.figure), layout = this.layoutNow(figure);
+      // A zoom lasts while the data changes, but makes no sense on other axes.
+      const uirevision = Object.entries(layout).map(([name, look]) => name + look?.title?.text + look?.type).join();
+      const isNew = !this.plot.layout;
+      await Plotly.react(this.plot, structuredClone(figure.data), { ...layout, uirevision, template: this.theme }, CONFIG);
+      this.stage.style.minHeight = "";
+      this.light(this.lit);
+      if (isNew) {
+        this.plot.on("plotly_relayout", () => { this.unzoom.hidden = false; this.light(this.lit); });
+        this.plot.on("plotly_doubleclick", () => setTimeout(() => this.zoomOut()));
+      }
+      await new Promise((resolve) => { requestAnimationFrame(() => setTimeout(resolve)); setTimeout(resolve, 50); });
+    };
+    window.divsblDrawing = (window.divsblDrawing ?? Promise.resolve()).then(inTurn).catch(console.error);
   }
 
-  zoomTo(zoom) {
-    this.view.zoom = zoom;
+  zoomOut() {
+    Plotly.purge(this.plot);
+    this.stage.style.minHeight = `${this.layoutNow(this.figure).height}px`;
+    this.unzoom.hidden = true;
     this.draw();
   }
 
-  toggle(name) {
-    if (!this.view.hidden.delete(name)) this.view.hidden.add(name);
-    this.draw();
-    [...this.picture.querySelectorAll(".entry")].find((entry) => entry.dataset.name === name).focus();
+  /** Where a pointer is, in the data's units, and the region that lies there. */
+  pointAt(event) {
+    const { left, top } = this.plot.getBoundingClientRect(), [across, down] = [event.clientX - left, event.clientY - top];
+    const holds = (box) => across >= box.left && across <= box.left + box.width && down >= box.top && down <= box.top + box.height;
+    for (const { x, y } of panelsOf(this.plot)) {
+      if (!holds(boxOn(x, y))) continue;
+      const region = this.regions().find(({ box }) => holds(box))?.name ?? null;
+      return { x: x.valueAt(across), y: y.valueAt(down), axes: x.name + y.name, region };
+    }
+    return null;
   }
 
-  /** Where a pointer is in the picture, and the panel under it. */
-  locate(event) {
-    const { left, top } = this.picture.getBoundingClientRect();
-    const pointer = { x: event.clientX - left, y: event.clientY - top };
-    return { pointer, panel: this.panels.find(({ x, y }) => x.holds(pointer.x) && y.holds(pointer.y)) };
+  /** The boxes of `meta.regions`, in pixels. */
+  regions() {
+    const panels = panelsOf(this.plot);
+    return (this.figure?.layout.meta?.regions ?? []).flatMap(({ name, axes, x, y }) =>
+      panels.filter((panel) => panel.x.name + panel.y.name === axes)
+        .map((panel) => ({ name, box: boxOn(panel.x, panel.y, x, y) })));
   }
 
-  hover({ pointer, panel }) {
-    const found = panel && valueNear(panel, pointer);
-    this.tip.hidden = !found;
-    if (!found) return;
-    this.tip.textContent = found.text;
-    const translate = found.x > this.view.width / 2 ? "calc(-100% - 10px) -50%" : "10px -50%";
-    Object.assign(this.tip.style, { left: `${found.x}px`, top: `${found.y}px`, translate });
+  light(name) {
+    this.lit = name;
+    const boxes = name ? this.regions().filter((region) => region.name === name) : [];
+    this.lights.replaceChildren(...boxes.map(({ box }) =>
+      html("div", { style: Object.entries(box).map(([side, pixels]) => `${side}: ${pixels}px`).join(";") })));
   }
 
-  showBox(from, to) {
-    this.box.hidden = false;
-    Object.assign(this.box.style, {
-      left: `${Math.min(from.x, to.x)}px`, width: `${Math.abs(to.x - from.x)}px`,
-      top: `${Math.min(from.y, to.y)}px`, height: `${Math.abs(to.y - from.y)}px`,
-    });
+  pointTo(point) {
+    const region = point?.region ?? null;
+    if (region !== (this.lit ?? null)) {
+      for (const root of document.querySelectorAll(".chart")) root.dispatchEvent(new CustomEvent("light", { detail: region }));
+    }
+    clearTimeout(this.resting);
+    if (point && this.data.events.includes("hovered")) this.resting = setTimeout(() => this.send("hovered", point), REST_MILLISECONDS);
   }
 
   listen() {
-    const { picture } = this;
-    let pressed, grabbed; // only a mouse zooms: a finger scrolls the page
-    picture.onpointerdown = (event) => {
-      const place = this.locate(event);
-      this.hover(place);
-      pressed = place.pointer;
-      if (event.pointerType !== "mouse" || event.button || !place.panel) return;
-      grabbed = place;
-      picture.setPointerCapture(event.pointerId);
-    };
-    picture.onpointermove = (event) => {
-      if (grabbed) this.showBox(grabbed.pointer, this.locate(event).pointer);
-      else this.hover(this.locate(event));
-    };
-    picture.onlostpointercapture = (event) => {
-      if (!grabbed) return;
-      const zoom = boxZoom(grabbed.panel, grabbed.pointer, this.locate(event).pointer);
-      [grabbed, this.box.hidden] = [undefined, true];
-      if (Object.keys(zoom).length) this.zoomTo({ ...this.view.zoom, ...zoom });
-    };
-    picture.onpointerleave = ({ pointerType }) => { this.tip.hidden ||= pointerType === "mouse"; };
-    picture.onpointercancel = picture.onblur = () => { this.tip.hidden = true; };
-    picture.ondblclick = () => this.zoomTo({});
-    picture.onclick = (event) => {
-      const entry = event.target.closest(".entry"), { pointer, panel } = this.locate(event);
-      if (entry) this.toggle(entry.dataset.name);
-      if (!panel || Math.hypot(pointer.x - pressed?.x, pointer.y - pressed?.y) >= LEAST_DRAG) return;
-      this.clicked?.([panel.x.valueAt(pointer.x), panel.y.valueAt(pointer.y)]);
-    };
-    picture.onkeydown = (event) => {
-      if (event.ctrlKey || event.metaKey || event.altKey) return;
-      const zoom = keyZoom(this.panels, event.key), { name } = event.target.dataset;
-      if (name && [" ", "Enter"].includes(event.key)) this.toggle(name);
-      else if (event.key === "Escape") this.zoomTo({});
-      else if (zoom) this.zoomTo({ ...this.view.zoom, ...zoom });
-      else return;
+    const { plot } = this;
+    let pressed;
+    this.root.addEventListener("light", ({ detail }) => this.light(detail));
+    plot.addEventListener("pointermove", (event) => this.pointTo(this.pointAt(event)));
+    plot.addEventListener("pointerleave", () => this.pointTo(null));
+    plot.addEventListener("pointerdown", (event) => { pressed = event; }, { capture: true });
+    plot.addEventListener("click", (event) => {
+      const point = this.pointAt(event), moved = Math.hypot(event.clientX - pressed?.clientX, event.clientY - pressed?.clientY);
+      pressed = undefined; // Plotly may repeat a click
+      if (point && moved < LEAST_DRAG && this.data.events.includes("clicked")) this.send("clicked", point);
+    });
+    // Plotly would zoom on a swipe. Unseen by it, a swipe scrolls, and a tap arrives as a click.
+    plot.addEventListener("touchstart", (event) => event.stopPropagation(), { capture: true, passive: true });
+    plot.onkeydown = (event) => {
+      const move = KEY_MOVES[event.key];
+      if (event.ctrlKey || event.metaKey || event.altKey || !(move || event.key === "Escape")) return;
       event.preventDefault();
+      if (!move) return this.zoomOut();
+      Plotly.relayout(plot, Object.fromEntries(panelsOf(plot).map(({ x: { name, range: [from, to] } }) =>
+        [`xaxis${name.slice(1)}.range`, move.map((share) => from + share * (to - from))])));
     };
   }
 
-  close() {
-    this.sizes.disconnect();
-    this.player.pause();
+  async save(format) {
+    const href = await Plotly.toImage(this.plot, { format, width: null, height: null, scale: format === "png" ? 2 : 1 });
+    html("a", { href, download: `${this.data.name}.${format}` }).click();
   }
 }
 
+/** A rectangle in pixels: the part of a panel between values, or all of it along an axis without. */
+function boxOn(x, y, xValues, yValues) {
+  const [[left, right], [top, bottom]] = [[x, xValues], [y, yValues]].map(([axis, values]) =>
+    values?.map((value) => clamp(axis.pixelAt(value), ...axis.ends)).sort((a, b) => a - b) ?? axis.ends);
+  return { left, top, width: right - left, height: bottom - top };
+}
+
+/** Each panel's two axes. Plotly has no public way from pixels to values. */
+function panelsOf(plot) {
+  const described = (axis) => ({
+    name: axis._id, range: axis.range, ends: [axis._offset, axis._offset + axis._length],
+    valueAt: (pixel) => axis.p2c(pixel - axis._offset), pixelAt: (value) => axis._offset + axis.c2p(value),
+  });
+  return Object.values(plot._fullLayout?._plots ?? {}).map(({ xaxis, yaxis }) => ({ x: described(xaxis), y: described(yaxis) }));
+}
+
 export default function ({ data, parentElement, setTriggerValue }) {
-  const chart = once(parentElement, () => new Chart(parentElement));
-  chart.clicked = data.clickable ? (point) => setTriggerValue("clicked", point) : undefined;
-  chart.root.classList.toggle("clickable", data.clickable);
-  chart.load(data.figure, data.description);
-  return () => chart.close();
+  once(parentElement, () => new Chart(parentElement)).load(data, setTriggerValue);
 }

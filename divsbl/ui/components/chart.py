@@ -1,6 +1,11 @@
-"""Our own chart, which redraws in place within a frame or two. Plotly builds each anew.
+"""The one way to draw a figure: Plotly, redrawn in place by `Plotly.react`.
 
-It reads Plotly's format, but only the part listed here. Other figures are left to Plotly.
+Beside Plotly's format, a figure's `layout.meta` may hold:
+
+narrow : the parts of the layout that differ on a phone.
+shape : the height over the width, for a figure that keeps it.
+regions : boxes such as `{"name": "block 3", "axes": "xy2", "x": [23.5, 31.5]}`, with an optional
+    "y". Pointing at one lights all of that name, in every chart of the page, without a rerun.
 """
 
 import base64
@@ -8,92 +13,76 @@ import json
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
+import streamlit as st
+from streamlit.components.v1 import declare_component
 
+from divsbl.plots.panels import Figure, content_of
 from divsbl.ui.components import mount
-
-Click = Callable[[float, float], object]
-
-_PARTS = ("chart_axes", "chart_marks", "chart_figure", "chart_tools")
+from divsbl.ui.state import visitor
 
 
-def _names(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+@dataclass(frozen=True)
+class Point:
+    """A place on a chart in the data's units, its panel's axes (such as "xy2"), and its region."""
+
+    x: float
+    y: float
+    axes: str
+    region: str | None
 
 
-_ANY_TRACE = "type xaxis yaxis x0 dx y0 dy name showlegend hoverinfo hovertemplate "
-_TRACES = {
-    "scatter": _names(
-        _ANY_TRACE + "x y mode line marker fill fillcolor opacity cliponaxis legendgroup "
-        "text textposition textfont customdata"
-    ),
-    "heatmap": _names(_ANY_TRACE + "z zmin zmax zsmooth colorscale coloraxis showscale colorbar"),
-    "image": _names(_ANY_TRACE + "source zsmooth"),
-}
-_MARKER = _names("color size symbol opacity line")
-_LAYOUT = _names(
-    "height margin font showlegend legend annotations shapes coloraxis meta template hovermode"
-)
-_AXIS = _names(
-    "domain anchor type range autorange rangemode matches fixedrange scaleanchor constrain "
-    "constraintoward visible side title showgrid zeroline automargin showticklabels tickvals "
-    "ticktext tickformat ticksuffix tickfont dtick nticks exponentformat"
-)
-_ANNOTATION = _names("text x y xref yref xanchor yanchor xshift yshift align font showarrow")
-_SHAPE = _names("type x0 x1 y0 y1 path xref yref line fillcolor opacity layer")
-_STRAIGHT_PATH = re.compile(r"[MLHVZ\d.,e+-]*")
+def chart(
+    figure: Figure,
+    caption: str = "",
+    *,
+    name: str,
+    key: str = "",
+    on_click: Callable[[Point], object] | None = None,
+    on_hover: Callable[[Point], object] | None = None,
+) -> None:
+    """Draw a figure above its caption.
+
+    `name` says what it shows, and names its downloads after the page's name. While the `key`, or
+    else the name, stays the same, the chart is redrawn in place. `on_click` runs before the page
+    is drawn again, and so does `on_hover` once the pointer rests.
+    """
+    content, given = content_of(figure), {"clicked": on_click, "hovered": on_hover}
+    on = {event: partial(_forward, handle) for event, handle in given.items() if handle}
+    layout = {part: value for part, value in content["layout"].items() if part != "template"}
+    data = {
+        "figure": _as_json({**content, "layout": layout}),
+        "description": caption,
+        "name": re.sub(r"\W+", "-", f"{visitor.current().page} {name}".lower()).strip("-"),
+        "events": list(on),
+        "plotly": _plotly_address(),
+    }
+    mount("chart", data, key=key or name, on=on, uses=("chart_player",), isolated=False)
+    if caption:
+        st.caption(caption)
 
 
-def _holds_text(values: Any) -> bool:
-    if isinstance(values, list | tuple):
-        return any(isinstance(value, str) for value in values)
-    return hasattr(values, "dtype") and values.dtype.kind not in "biuf"
+@cache
+def _plotly_address() -> str:
+    """plotly.js comes from the Python package: Streamlit serves a declared component's folder."""
+    folder = declare_component("plotly", path=str(files("plotly") / "package_data"))
+    return f"component/{folder.name}/plotly.min.js"
 
 
-def _knows_trace(trace: Mapping[str, Any], layout: Mapping[str, Any]) -> bool:
-    kind = trace["type"]
-    if kind not in _TRACES or not trace.keys() <= _TRACES[kind]:
-        return False
-    if kind == "image":
-        return str(trace.get("source")).startswith("data:image/png")
-    if kind == "heatmap":
-        scale = layout.get("coloraxis", {}) if "coloraxis" in trace else trace
-        return isinstance(scale.get("colorscale"), list | tuple)
-    return (
-        trace.get("marker", {}).keys() <= _MARKER
-        and trace.get("fill") in (None, "toself", "tozeroy")
-        and not _holds_text(trace.get("x"))
-        and not _holds_text(trace.get("y"))
-    )
-
-
-def _knows_shape(shape: Mapping[str, Any]) -> bool:
-    return (
-        shape.keys() <= _SHAPE
-        and shape.get("type") in ("rect", "line", "path")
-        and _STRAIGHT_PATH.fullmatch(shape.get("path", "")) is not None
-    )
-
-
-def _knows_layout(layout: Mapping[str, Any]) -> bool:
-    axes = {name for name in layout if name[1:].startswith("axis")}
-    return (
-        {"height", "margin"} <= layout.keys() <= _LAYOUT | axes
-        and all(layout[name].keys() <= _AXIS for name in axes)
-        and all(map(_knows_shape, layout.get("shapes", ())))
-        and all(
-            note.keys() <= _ANNOTATION and note.get("showarrow") is False
-            for note in layout.get("annotations", ())
-        )
-    )
-
-
-def can_draw(figure: Mapping[str, Any]) -> bool:
-    """Whether our chart knows everything in a figure, given as `content_of(figure)`."""
-    layout = figure["layout"]
-    return _knows_layout(layout) and all(_knows_trace(trace, layout) for trace in figure["data"])
+def _forward(handle: Callable[[Point], object], sent: Any) -> None:
+    match sent:
+        case {
+            "x": int() | float() as x,
+            "y": int() | float() as y,
+            "axes": str(axes),
+            "region": str() | None as region,
+        } if math.isfinite(x + y):
+            handle(Point(x, y, axes, region))
 
 
 def _packed(values: Any) -> Any:
@@ -112,20 +101,3 @@ def _as_json(figure: Mapping[str, Any]) -> str:
     except ValueError:  # a NaN or an infinity outside an array becomes null, which is not drawn
         loose = json.dumps(figure, default=_packed)
         return json.dumps(json.loads(loose, parse_constant=lambda _: None))
-
-
-def draw(figure: Mapping[str, Any], key: str, description: str, on_click: Click | None) -> None:
-    """Draw a figure that `can_draw` accepts. Screen readers say the description."""
-
-    def clicked(point: Any) -> None:
-        match point:
-            case [int() | float() as x, int() | float() as y] if on_click and math.isfinite(x + y):
-                on_click(x, y)
-
-    layout = {name: value for name, value in figure["layout"].items() if name != "template"}
-    data = {
-        "figure": _as_json({**figure, "layout": layout}),
-        "description": description,
-        "clickable": on_click is not None,
-    }
-    mount("chart", data, key=key, on={"clicked": clicked}, uses=_PARTS)

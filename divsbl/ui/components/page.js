@@ -88,7 +88,7 @@ function followSliders(listen) {
 /** On a phone the controls fill the lower part of the screen. Bring a result into the rest. */
 function showResult() {
   const results = [...document.querySelectorAll(
-    '[data-testid="stMain"] :is(.stPlotlyChart, .stBidiComponent, [data-testid="stImage"])',
+    '[data-testid="stMain"] :is(.stBidiComponent, [data-testid="stImage"])',
   )].filter((result) => result.offsetHeight > 100);
   const free = document.querySelector('[data-testid="stSidebar"]').getBoundingClientRect().top;
   const fillsView = (result) => {
@@ -123,18 +123,10 @@ function keepHistory(listen, page) {
   });
 }
 
-/** Plotly would zoom on a swipe. Unseen by it, a swipe scrolls, and a tap arrives as a click. */
-function letSwipesScroll(listen) {
-  listen("touchstart", (event) => {
-    if (event.target.closest?.(".js-plotly-plot")) event.stopPropagation();
-  });
-}
-
 function start() {
   const page = {}, listen = (type, action) => addEventListener(type, action, { capture: true });
   followSliders(listen);
   keepHistory(listen, page);
-  letSwipesScroll(listen);
   markSlowRuns();
   return page;
 }

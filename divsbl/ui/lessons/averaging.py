@@ -9,7 +9,7 @@ from divsbl.plots.lessons import fit_and_average
 from divsbl.problems.problem import Problem
 from divsbl.settings import Settings
 from divsbl.solvers.result import Result
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     error_of,
@@ -42,11 +42,12 @@ def draw(controls: Controls) -> None:
     unstopped = Solver.create("divsbl", {"block_size": _SIZE, "tol": 0, "max_iter": rounds})
     (long_run,) = solved([(unstopped, problem)], history=True)
     errors = errors_by_round(long_run, problem)
-    shell.chart(
+    chart(
         fit_and_average(problem, results, long_run),
         f"Grey is the truth, and a marker is where a method stops. Left to run, DivSBL is best in "
         f"round {errors.argmin() + 1} (NMSE {errors.min():.2g}), and is at {errors[-1]:.2g} in "
         f"round {len(errors)}.",
+        name="fitting and averaging",
     )
 
 

@@ -11,7 +11,7 @@ from divsbl.problems.problem import Problem
 from divsbl.settings import Settings, setting
 from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     error_of,
@@ -53,11 +53,12 @@ def draw(controls: Controls) -> None:
         rows.append((method, note, np.asarray(result.gamma), size))
     growth = {m: errors[m, sizes[-1]] / errors[m, sizes[0]] for m in _WITH_BLOCKS}
     best = min(errors, key=errors.__getitem__)[0]
-    shell.chart(
+    chart(
         spreads(np.asarray(problem.x), rows),
         f"Grey marks the true non-zeros. From L = {sizes[0]} to {sizes[-1]}, DivSBL's NMSE is "
         f"multiplied by {growth['divsbl']:.1f} and BSBL's by {growth['bsbl']:.1f}. PC-SBL, which "
         f"links neighbours, and SBL need no L. {label(best)} is best here.",
+        name="block sizes",
     )
 
 

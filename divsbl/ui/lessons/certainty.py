@@ -12,7 +12,7 @@ from divsbl.problems.synthetic import KINDS
 from divsbl.settings import Settings, setting
 from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     generated,
@@ -63,11 +63,12 @@ def draw(controls: Controls) -> None:
         coverage[method] = [_held(runs, level) for level in _LEVELS]
     held = {method: shares[-1] for method, shares in coverage.items()}
     closest = min(held, key=lambda method: abs(held[method] - _CLAIMED))
-    shell.chart(
+    chart(
         calibration(_LEVELS, coverage),
         f"Over {_TRIALS} signals, DivSBL's 95% intervals hold {held['divsbl']:.0%} of the true "
         f"non-zeros: {_conclusion(held['divsbl'])}. {label(closest)} comes closest, at "
         f"{held[closest]:.0%}.",
+        name="coverage",
     )
 
 

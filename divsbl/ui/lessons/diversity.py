@@ -13,7 +13,7 @@ from divsbl.problems.streams import Stream, random_stream
 from divsbl.problems.synthetic import ar1_draw
 from divsbl.settings import Settings, setting
 from divsbl.solvers.result import Result
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     errors_by_round,
@@ -103,7 +103,7 @@ def draw(controls: Controls) -> None:
     figure = learning_curves(
         {name: (c.error, c.strength, c.empty_left) for name, c in courses.items()}
     )
-    shell.chart(figure, caption)
+    chart(figure, caption, name="correlation models")
 
 
 def answer(controls: Controls) -> str:

@@ -8,7 +8,7 @@ from divsbl.plots.replay import replay
 from divsbl.problems.problem import Problem
 from divsbl.settings import Settings
 from divsbl.solvers.result import Result
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     block_setting,
@@ -39,11 +39,12 @@ def _run(controls: Controls) -> tuple[Problem, Result]:
 def draw(controls: Controls) -> None:
     problem, result = _run(controls)
     errors, blocks = errors_by_round(result, problem), len(result.correlations or [])
-    shell.chart(
+    chart(
         replay(result.history or [], problem.x, problem.noise_std, controls.block_size),
         f"Grey is the truth. In {result.n_iter} rounds NMSE goes from {errors[0]:.2g} to "
         f"{errors[-1]:.2g}, and {blocks - len(strongest_blocks(result))} of {blocks} blocks are "
         "pruned (✕). Bᵢ is shown for the blocks that end strongest.",
+        name="rounds",
     )
 
 

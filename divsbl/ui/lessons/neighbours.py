@@ -13,7 +13,7 @@ from divsbl.plots.photos import cropped_to, photos_and_errors
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import Settings, setting
 from divsbl.solvers.registry import label
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import Lesson, progress_area, sensing_setting
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.work.progress import Bar
@@ -58,10 +58,11 @@ def seam_ratio(error: Floats, tile: int) -> float:
 def draw(controls: Controls) -> None:
     scene, runs = _runs(controls)
     best = max(runs, key=lambda method: runs[method].metrics["psnr"])
-    shell.chart(
+    chart(
         photos_and_errors(scene.truth, runs, _LAYOUT.tile),
         f"Each of the {scene.count} tiles is measured alone, and all methods get the same "
         f"measurements. Brighter errors are larger. **{label(best)}** is the most accurate here.",
+        name="tiles",
     )
 
 

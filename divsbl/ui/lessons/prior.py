@@ -9,7 +9,7 @@ from divsbl.plots.coefficients import matrices
 from divsbl.plots.lessons import draws
 from divsbl.problems.synthetic import ar1_draw
 from divsbl.settings import Settings, setting
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import Lesson, sensing_setting
 
 _SIZE, _DRAWS, _COUNTED_DRAWS = 12, 4, 500
@@ -61,9 +61,9 @@ def draw(controls: Controls) -> None:
         "<b>B</b>: correlation": correlation,
         "<b>GBG</b>: both": spread[:, None] * correlation * spread,
     }
-    shell.chart(matrices(titled, 3, "Entry", panel=115))
+    chart(matrices(titled, 3, "Entry", panel=115), name="prior matrices")
     caption = f"Dashed lines are ±2√γ. {_whose(controls)}"
-    shell.chart(draws(_draws(controls, _DRAWS), spread), caption)
+    chart(draws(_draws(controls, _DRAWS), spread), caption, name="prior draws")
 
 
 def answer(controls: Controls) -> str:

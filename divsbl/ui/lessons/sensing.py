@@ -14,7 +14,7 @@ from divsbl.problems.problem import Problem
 from divsbl.problems.transforms import basis_1d, tile_basis
 from divsbl.settings import Settings, setting
 from divsbl.solvers.result import Result
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     error_of,
@@ -87,7 +87,11 @@ def draw(controls: Controls) -> None:
     )
     if controls.data == "photo":
         caption += " The mean brightness is taken as known."
-    shell.chart(two_domains(samples, x, problem.y, recovered, result.mean), caption)
+    chart(
+        two_domains(samples, x, problem.y, recovered, result.mean),
+        caption,
+        name="compressed sensing",
+    )
 
 
 def answer(controls: Controls) -> str:

@@ -11,7 +11,7 @@ from divsbl.plots.lessons import recovery_bound
 from divsbl.problems.problem import Problem
 from divsbl.settings import Settings, setting
 from divsbl.solvers.result import Result
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     error_of,
@@ -70,10 +70,11 @@ def _tally(errors: Mapping[int, float], bound: float) -> str:
 def draw(controls: Controls) -> None:
     errors = {count: error_of(*trial) for count, trial in _trials(controls).items()}
     bound = _bound(controls)
-    shell.chart(
+    chart(
         recovery_bound(errors, bound, _EXACT),
         f"{_tally(errors, bound)} DivSBL is told that there is no noise, and prunes below "
         f"γ = {_THRESHOLD:g}.",
+        name="recovery bound",
     )
 
 

@@ -12,6 +12,7 @@ from divsbl.pipelines.engine import Reconstruction, cropped
 from divsbl.pipelines.upload import Upload
 from divsbl.plots.sound import RANGE_DB, sounds
 from divsbl.ui import shell
+from divsbl.ui.components.chart import Point, chart
 from divsbl.ui.controls import sidebar as controls
 from divsbl.ui.controls.uploads import receive, use_as_source
 from divsbl.ui.state.workbench import Workbench
@@ -47,7 +48,7 @@ def _body(bench: Workbench, scene: AudioScene, window: AudioScene) -> None:
         if needs_preview:
             needs_preview = False
             with waiting.container():
-                shell.chart(sounds(window, {}, None), key="preview")
+                chart(sounds(window, {}, None), name="sounds", key="preview")
 
     runs = results.run_methods(bench, status, summary, preview)
     waiting.empty()
@@ -58,15 +59,15 @@ def _body(bench: Workbench, scene: AudioScene, window: AudioScene) -> None:
     index = _inspected_piece(bench, scene, window)
     frame, channel = divmod(index, scene.channels)
 
-    def choose(seconds: float, _: float) -> None:
-        bench.store.update({"piece": scene.frame_at(seconds) * scene.channels + channel})
+    def choose(point: Point) -> None:
+        bench.store.update({"piece": scene.frame_at(point.x) * scene.channels + channel})
 
     estimates = {method: run.estimate for method, run in compared.items()}
-    shell.chart(
+    chart(
         sounds(window, estimates, index),
         f"Left, the waveform. Right, its frequencies: yellow is the loudest point, and black is "
         f"{RANGE_DB} dB quieter. Click a moment to inspect its frame below.",
-        key="sounds",
+        name="sounds",
         on_click=choose,
     )
     scores(compared)

@@ -17,6 +17,7 @@ from divsbl.plots.studies import study_figures
 from divsbl.settings import Spec, specs
 from divsbl.solvers.registry import ORACLE
 from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.controls.sidebar import method_picker
 from divsbl.ui.controls.uploads import receive, receive_many
 from divsbl.ui.state.store import Store, adopt, link_parameters, publish, show_notices
@@ -180,7 +181,7 @@ def _run(plan: Plan, store: Store) -> None:
         if done():
             figure, caption = study_figures(read_results(content()))[0]
             with body.container():
-                shell.chart(figure, caption, key=f"partial/{next(previews)}")
+                chart(figure, caption, name="study", key=f"partial/{next(previews)}")
 
     pace = Pace(_PREVIEW_SECONDS)
     with progress:

@@ -21,6 +21,7 @@ from divsbl.problems.sensing import Sensing
 from divsbl.problems.synthetic import KINDS, generate_signal
 from divsbl.settings import Settings, setting, specs
 from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.controls import uploads
 from divsbl.ui.lessons.lesson import TERMS, trial_seed
 from divsbl.ui.state.cache import SHARED
@@ -94,12 +95,12 @@ def _photo_example(store: Store) -> None:
     picture = cropped_to(sample_array(name), _PHOTO_SHAPE)
     scene = ImageScene(picture, sensing, ImageLayout(size=_PHOTO_WIDTH))
     with before:
-        shell.chart(photo(scene.damaged(), f"<b>{kept}% of the pixels</b>"))
+        chart(photo(scene.damaged(), f"<b>{kept}% of the pixels</b>"), name="kept pixels")
     with after:
         with st.container(key="floating-wait"), st.spinner("Recovering…"):
             run = _recovered(scene, "joint")
         title = heading("joint", f"PSNR {run.metrics['psnr']:.1f} dB")
-        shell.chart(photo(run.estimate, title, smooth=True))
+        chart(photo(run.estimate, title, smooth=True), name="recovered photo")
 
 
 def _take(name: str, content: bytes) -> None:
@@ -158,4 +159,7 @@ def _signal_example(store: Store) -> None:
     )
     for column, method in zip(columns, ("divsbl", "divsbl-ep"), strict=True):
         with column:
-            shell.chart(one_estimate(truth, _recovered(scene, method).estimate, method))
+            chart(
+                one_estimate(truth, _recovered(scene, method).estimate, method),
+                name=f"estimate of {method}",
+            )

@@ -14,7 +14,7 @@ from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD
 from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
 from divsbl.plots.part import Part
 from divsbl.solvers.registry import ORACLE
-from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.components.pad import drawing_pad
 from divsbl.ui.controls import signal_controls
 from divsbl.ui.state.cache import SHARED
@@ -79,14 +79,14 @@ def _body(bench: Workbench) -> None:
             shown = len(runs)
             with partial:
                 figure, _ = signal_figures.result(bench, runs, part)
-                shell.chart(figure, key=f"partial/{next(numbers)}")
+                chart(figure, name="estimates", key=f"partial/{next(numbers)}")
 
     runs = results.run_methods(bench, status, summary, show_finished)
     partial.empty()
     with left.container(key="result"):
-        shell.chart(*signal_figures.result(bench, runs, part), key="estimates")
+        chart(*signal_figures.result(bench, runs, part), name="estimates")
         if store["source"] == MEASUREMENTS:
-            shell.chart(*signal_figures.residuals(bench, runs, part), key="residuals")
+            chart(*signal_figures.residuals(bench, runs, part), name="residuals")
     index = min(store["piece"] or 0, scene.count - 1)
     scored, under_result = _with_yardstick(bench, runs), left.container(key="doubts")
     with right.container(key="verdicts"):

@@ -15,6 +15,7 @@ from divsbl.plots.tuned_run import tuned_run
 from divsbl.settings import Spec
 from divsbl.solvers.registry import OFFERED_NAMES, find, label, offered
 from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.store import Store, adopt, link_parameters, publish, show_notices
 from divsbl.ui.state.workbench import Workbench
@@ -160,7 +161,7 @@ def _current_run(page: Store, bench: Workbench) -> None:
         for name, value in scores.items():
             st.metric(name, value, width="content")
         st.button("Pin this run", icon=":material/push_pin:", on_click=pin)
-    shell.chart(tuned_run(window, run), _caption(bench, window, run), key="tuned-run")
+    chart(tuned_run(window, run), _caption(bench, window, run), name="tuned-run")
 
 
 def _caption(bench: Workbench, window: Scene, run: Reconstruction) -> str:

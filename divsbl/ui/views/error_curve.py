@@ -12,6 +12,7 @@ from divsbl.plots.error_curve import error_curve
 from divsbl.problems.sensing import Sensing
 from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.state.cache import SHARED, owner
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.scores import Runs
@@ -55,7 +56,7 @@ class ErrorCurve:
                 extras.append(self._extra(missing, value))
         figure = error_curve(self.setting, self.here, errors)
         caption = "The same signal, measured and recovered again at each point."
-        shell.chart(figure, "Working out the curves…" if extras else caption, key="error-curve")
+        chart(figure, "Working out the curves…" if extras else caption, name="error-curve")
         return extras
 
     def _extra(self, methods: list[str], value: float) -> Extra:

@@ -18,6 +18,7 @@ from divsbl.problems.problem import Problem
 from divsbl.solvers.registry import find, label
 from divsbl.solvers.result import Result
 from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.components.product import product
 from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.workbench import Workbench
@@ -82,7 +83,9 @@ def estimates(piece: Piece) -> None:
     caption = "Each method's coefficients."
     if piece.truth is not None:
         caption = "Each method's coefficients in colour, over the true ones in grey."
-    shell.chart(coefficients.estimates(piece.truth, found), caption + piece.scale_note)
+    chart(
+        coefficients.estimates(piece.truth, found), caption + piece.scale_note, name="coefficients"
+    )
 
 
 def variances(piece: Piece) -> None:
@@ -102,7 +105,7 @@ def variances(piece: Piece) -> None:
     if any(size for *_, size in rows):
         caption += " Dotted lines are the borders of the preset blocks."
     figure = coefficients.variances(piece.true_sizes, rows)
-    shell.chart(figure, caption + piece.scale_note, key="variances")
+    chart(figure, caption + piece.scale_note, name="variances")
 
 
 def correlations(piece: Piece) -> None:
@@ -110,18 +113,19 @@ def correlations(piece: Piece) -> None:
         st.html(f"<b>{shell.method_name(method)}</b>")
         if result.local_correlation is not None:
             local = piece.part.of(result.local_correlation)
-            shell.chart(
+            chart(
                 coefficients.local_correlation(method, local, piece.truth),
                 "This method has no blocks. The line is how alike it expects each coefficient and "
                 "its neighbours to be. It fades to zero where the coefficient is lost in noise.",
+                name=f"local correlation of {method}",
             )
         elif kept := len(coefficients.strongest_blocks(result)):
-            shell.chart(
+            chart(
                 coefficients.correlation_matrices(result),
                 f"The method kept {kept} blocks, and these are the strongest. Each square is one "
                 "block's Bᵢ, under its coefficients' indices. Red means that two coefficients rise "
                 "and fall together, and blue that they move oppositely.",
-                key=f"matrices/{method}",
+                name=f"correlations of {method}",
             )
         else:
             st.caption("The method set every block to zero.")
@@ -149,7 +153,7 @@ def credible_intervals(piece: Piece) -> None:
                 "under 1.1 means that there were enough."
             )
     figure = intervals(piece.problem.x, bayesian, level, piece.part)
-    shell.chart(figure, caption + piece.scale_note)
+    chart(figure, caption + piece.scale_note, name="intervals")
 
 
 def measurement(piece: Piece) -> None:
@@ -201,8 +205,8 @@ def rounds(piece: Piece) -> None:
         )
         for step in steps
     ]
-    shell.chart(
+    chart(
         replay(history, piece.truth, problem.noise_std, piece.block_size(method) or 1, method),
         "Press Play, or step through the rounds, to watch the estimate take shape.",
-        key="replay",
+        name="replay",
     )

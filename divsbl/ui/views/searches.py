@@ -13,6 +13,7 @@ from divsbl.plots.tuning import sweep_curve, sweep_map, value_text
 from divsbl.settings import Spec, specs
 from divsbl.solvers.registry import find, label, offered
 from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 from divsbl.ui.state.cache import SHARED, owner
 from divsbl.ui.state.store import Store
 from divsbl.ui.state.workbench import Workbench
@@ -63,7 +64,7 @@ def sweep(page: Store, bench: Workbench) -> None:
     with st.container():
         if set(plan.names) - CONDITIONS.keys():
             _advice(bench, plan, advice)
-    shell.chart(figure, caption, key=f"sweep/{len(plan.names)}")
+    chart(figure, caption, name="sweep")
 
 
 def _planned(page: Store, bench: Workbench) -> Sweep:

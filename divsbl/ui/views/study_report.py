@@ -12,12 +12,13 @@ from divsbl.experiments.studies import STUDIES
 from divsbl.plots.report import describe, html_report, readable_summary
 from divsbl.plots.studies import study_figures
 from divsbl.ui import shell
+from divsbl.ui.components.chart import chart
 
 
 def show_report(table: pd.DataFrame, content: bytes) -> None:
     name = table["study"].iloc[0]
     for number, (figure, caption) in enumerate(study_figures(table)):
-        shell.chart(figure, caption, key=f"study/{number}")
+        chart(figure, caption, name=f"{name} {number + 1}")
     st.caption(shell.as_text(describe(table)))
     summary = readable_summary(table)
     formats = {
