@@ -82,7 +82,7 @@ def reconstruct(
         note(text)
     is_one_problem = scene.kind == "signal" and scene.count == 1
     with_details = details or fill_gaps or is_one_problem
-    solved = scene if find(method).takes_scene else window
+    solved = scene if solver.form_for(scene) else window
     run = cropped(run_with_progress(solved, solver, workers, int(with_details)), window)
     write_or_rescue(output, form, window, run)
     report(run, run.pieces.get(0) if is_one_problem else None, output, as_json)

@@ -12,7 +12,7 @@ from divsbl.settings import unknown_name
 
 SOUNDS = ("speech", "guitar", "piano", "tabla")
 STUDY_PICTURES = ("chelsea", "camera", "astronaut", "coffee")
-PICTURES = (*STUDY_PICTURES, "pagoda")
+PICTURES = (*STUDY_PICTURES, "pagoda", "head", "phantom")
 
 
 def app_folder() -> Path:
@@ -28,7 +28,7 @@ def load_sample(name: str) -> Audio | Floats:
     ----------
     name : str
         A sound ("speech", "guitar", "piano", "tabla"), a picture ("chelsea", "camera",
-        "astronaut", "coffee", "pagoda") or a signal ("ecg").
+        "astronaut", "coffee", "pagoda", and for MRI "head" and "phantom") or a signal ("ecg").
 
     Returns
     -------

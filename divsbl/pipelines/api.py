@@ -63,7 +63,8 @@ def reconstruct(
     **settings
         For all data: `sample_rate` (M/N, default 0.5), `snr` (dB, default 25; `math.inf` for no
         noise), `sensing` (default "gaussian"; "binary", "missing", and for signals "blur" with its
-        width `blur`, or "fourier"), `seed` (0) and `block_size` (16 for sound, else 8).
+        width `blur`, or "fourier"; for pictures "mri" with its `pattern`, "lines", "spokes" or
+        "points"), `seed` (0) and `block_size` (16 for sound, else 8).
         For a signal: `basis` ("none"), `first`, `count`, and `fill_gaps` to fill in its NaNs.
         For a sound: `frame` (480), `start`, `duration`, `max_hertz`, `stretch` and `stretch_at`.
         For a picture: `protocol` ("tiles"), `tile` (16), `grey`, `size`, `zoom`, `across`, `down`,
@@ -96,7 +97,7 @@ def reconstruct(
         method, {"block_size": scene.block_size, **chosen, **(options or {})}, known_noise
     )
     window = scene.window(settings)
-    solved = scene if find(method).takes_scene else window
+    solved = scene if solver.form_for(scene) else window
     run = recover(solved, solver, workers=workers, details=max(solved.count, 1) if details else 0)
     return cropped(run, window)
 

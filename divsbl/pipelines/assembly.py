@@ -58,7 +58,7 @@ def recover_in_strips(
     """Keep the `Result` of the pieces in `kept`. With `only_piece`, run its strip alone."""
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
-    assembly, parts = Assembly(scene.blank()), strips(scene.cutting)
+    assembly, parts = Assembly(scene.blank()), strips(scene)
     if with_std and "std" in method.gives:
         assembly.std = scene.blank()
     is_small = len(parts) <= _MOST_STRIPS_OF_A_SMALL_SCENE

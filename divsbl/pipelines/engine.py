@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Bools, Floats
 from divsbl.errors import InputError
 from divsbl.execution.clock import work_clock
 from divsbl.execution.workers import ordered_map
@@ -17,6 +17,7 @@ from divsbl.kernel import one_blas_thread
 from divsbl.memory import require_memory
 from divsbl.pipelines.assembly import Assembly, recover_in_strips
 from divsbl.pipelines.scene import Scene
+from divsbl.problems.observation import MIXED_PIECES
 from divsbl.problems.problem import Problem
 from divsbl.settings import Settings, specs
 from divsbl.solvers.api import solve
@@ -58,6 +59,12 @@ class Solver:
         if not entry.uses_blocks:  # so that the same run has the same key at any block size
             checked = entry.options.create({**options, "block_size": 1})
         return cls(entry, checked, known_noise)
+
+    def form_for(self, scene: Scene) -> SceneMethod | None:
+        """What recovers many of the scene's pieces at once. None if they are solved one by one."""
+        if isinstance(self.entry, SceneMethod):
+            return self.entry
+        return None if scene.has_problems else self.entry.scene_form
 
     def solve(
         self, problem: Problem, callback: Callback | None = None, history: bool = False
@@ -106,6 +113,9 @@ class Reconstruction:
     pieces : dict of Result
         The `Result` of each tile, frame or segment, by its number: channel first, then column, then
         row. Its arrays are coefficients in the piece's basis. It is empty without `details=True`.
+    sampled : ndarray of bool, or None
+        For `sensing="mri"`, the frequencies that were measured, in the picture's height and width.
+        The zero frequency is at [H // 2, W // 2].
 
     Examples
     --------
@@ -120,6 +130,7 @@ class Reconstruction:
     metrics: dict[str, float]
     std: Floats | None = field(default=None, repr=False)
     pieces: dict[int, Result] = field(default_factory=dict, repr=False)
+    sampled: Bools | None = field(default=None, repr=False)
 
     @property
     def nmse(self) -> float:
@@ -133,7 +144,7 @@ def refusal(method: str | Method, scene: Scene) -> str:
     """Why a method cannot recover this scene. Empty if it can."""
     entry = find(method)
     if not isinstance(entry, SceneMethod):
-        return ""
+        return "" if scene.has_problems or entry.scene_form else MIXED_PIECES
     if not scene.suits_scene_methods:
         return (
             f"{entry.label} needs a real sound, picture or signal that is measured here. "
@@ -165,7 +176,7 @@ def recover(
         )
     report = progress or _ignore_progress
     with one_blas_thread():
-        if solver.entry.takes_scene:
+        if solver.form_for(scene):
             found = _together(scene, solver, workers, report, range(details))
         else:
             found = _piece_by_piece(scene, solver, workers, report, details)
@@ -179,7 +190,7 @@ def recover(
     if scene.count == 1 and found.pieces:
         metrics |= scene.fit(found.pieces[scene.indices[0]])
     pieces = found.pieces if details else {}
-    return Reconstruction(solver.method, found.canvas, metrics, found.std, pieces)
+    return Reconstruction(solver.method, found.canvas, metrics, found.std, pieces, scene.sampled)
 
 
 def _as_it_is(scene: Scene, solver: Solver, details: int) -> Reconstruction:
@@ -192,7 +203,7 @@ def _as_it_is(scene: Scene, solver: Solver, details: int) -> Reconstruction:
 
 def solve_piece(scene: Scene, solver: Solver, index: int) -> Result:
     """One piece's result, the same as in a whole run."""
-    if not solver.entry.takes_scene:
+    if not solver.form_for(scene):
         return solver.solve(scene.problem(index))
     with one_blas_thread():
         found = _together(scene, solver, 1, _ignore_progress, range(index, index + 1), index)
@@ -211,7 +222,7 @@ def cropped(run: Reconstruction, window: Scene) -> Reconstruction:
     pieces = {
         index: copy.deepcopy(run.pieces[index]) for index in window.indices if index in run.pieces
     }
-    return Reconstruction(run.method, estimate, metrics, std, pieces)
+    return Reconstruction(run.method, estimate, metrics, std, pieces, run.sampled)
 
 
 def oracle(scene: Scene) -> Reconstruction | None:
@@ -240,7 +251,7 @@ def _together(
 ) -> Assembly:
     return recover_in_strips(
         scene,
-        cast(SceneMethod, solver.entry),
+        cast(SceneMethod, solver.form_for(scene)),
         solver.options,
         solver.known_noise,
         workers=workers,

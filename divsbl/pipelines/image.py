@@ -74,13 +74,27 @@ class ImageScene(SimulatedScene):
 
     def __init__(self, picture: Floats, sensing: Sensing, layout: ImageLayout) -> None:
         picture = _prepared(picture, layout)
-        height, width = picture.shape[:2]
-        if layout.protocol == "tiles":
-            self.patch = min(layout.tile, height), min(layout.tile, width)
-        else:
-            self.patch = even_length(height, _LONGEST_COLUMN, 2**WAVELET_LEVELS), 1
-        self.protocol = layout.protocol
-        super().__init__(picture, sensing, Patches(picture.shape, self.patch, layout.protocol))
+        self._layout, self._shape = layout, picture.shape
+        super().__init__(picture, sensing, self._cutting_for(sensing))
+
+    def _cutting_for(self, sensing: Sensing) -> Patches:
+        (height, width), tile = self._shape[:2], self._layout.tile
+        if not sensing.operator_type.is_piecewise:
+            # Padding would change the frequencies. In smoother wavelets DivSBL loses 10 dB or more.
+            basis = "dct" if height % 2**WAVELET_LEVELS else "haar"
+            return Patches(self._shape, (height, 1), "columns", basis)
+        if self._layout.protocol == "tiles":
+            return Patches(self._shape, (min(tile, height), min(tile, width)), "tiles")
+        column = even_length(height, _LONGEST_COLUMN, 2**WAVELET_LEVELS)
+        return Patches(self._shape, (column, 1), "columns")
+
+    @property
+    def patch(self) -> tuple[int, int]:
+        return self.cutting.patch
+
+    @property
+    def protocol(self) -> str:
+        return self.cutting.protocol
 
     def corner(self, index: int) -> tuple[int, int]:
         """The (top, left) of a piece."""

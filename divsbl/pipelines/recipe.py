@@ -191,7 +191,7 @@ class Recipe:
 
     def scene_of(self, method: str, scene: Scene) -> Scene:
         """What a method recovers: all of `scene`, or only the window if it goes piece by piece."""
-        return scene if find(method).takes_scene else self.window(scene)
+        return scene if self.solver(method).form_for(scene) else self.window(scene)
 
     def options(self, method: str) -> dict[str, Any]:
         """The method's options that differ from their defaults, apart from the block size."""

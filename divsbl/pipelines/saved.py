@@ -189,7 +189,7 @@ def _run(recipe: Recipe, scene: Scene, method: str, entry: dict[str, Any]) -> Re
     metrics = {name: float(value) for name, value in entry["metrics"].items()}
     estimate = entry["estimate"].reshape(scene.blank().shape)
     std = None if entry["std"] is None else entry["std"].reshape(estimate.shape)
-    return Reconstruction(solver.method, estimate, metrics, std, pieces)
+    return Reconstruction(solver.method, estimate, metrics, std, pieces, scene.sampled)
 
 
 def _packed(result: Result) -> dict[str, Any]:

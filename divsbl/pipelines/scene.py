@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Bools, Floats
 from divsbl.errors import InputError
 from divsbl.problems import metrics
 from divsbl.problems.cutting import Cutting, add_block
@@ -74,6 +74,18 @@ class Scene(ABC):
     def problem(self, index: int) -> Problem:
         """The same measurements of one piece, with its truth if that is known."""
 
+    @property
+    def has_problems(self) -> bool:
+        """Whether each piece is a problem of its own."""
+        return (
+            self.operator_type.is_piecewise or self.observe(known_noise=True).piecewise is not None
+        )
+
+    @property
+    def sampled(self) -> Bools | None:
+        """For MRI, the frequencies that were measured."""
+        return None if self.operator_type.is_piecewise else self.observe().operator.sampled
+
     def measured_by(self, sensing: Sensing) -> Self:
         """The same data under other measurements. Recorded ones are what they are."""
         return self
@@ -120,6 +132,9 @@ class Scene(ABC):
 
     def damaged(self) -> Floats:
         """The measurements put back where they were taken. Missing samples are zero."""
+        if not self.operator_type.is_piecewise:
+            observed = self.observe()
+            return self.cutting.join_all(observed.operator.adjoint(observed.y))[self.region]
         canvas = self.blank()
         first, last = (self.cutting.locate(self.indices[end])[0] for end in (0, -1))
         for row in range(first, last + 1):
@@ -177,7 +192,6 @@ class SimulatedScene(Scene):
 
     truth: Floats
     sensing: Sensing
-    _replayed: Observation | None = None
 
     def __init__(self, data: Floats, sensing: Sensing, cutting: Cutting) -> None:
         if sensing.sensing not in (able := sensings_of(cutting.kind)):
@@ -195,7 +209,7 @@ class SimulatedScene(Scene):
         if sensing == self.sensing:
             return self
         other = copy.copy(self)
-        for derived in ("_shared_operator", "_shared_phi", "key", "_replayed"):
+        for derived in ("_shared_operator", "_shared_phi", "key", "_held"):
             vars(other).pop(derived, None)
         SimulatedScene.__init__(other, self._data, sensing, self._cutting_for(sensing))
         return other
@@ -204,8 +218,8 @@ class SimulatedScene(Scene):
         """The scene with the measurements of a saved run, in place of those from its seed."""
         other = copy.copy(self)
         vars(other).pop("_shared_phi", None)
-        other._replayed = Observation(operator, y, self.cutting, noise_std)
-        vars(other).update(_shared_operator=operator, key=digest(self.key, y))
+        held = Observation(operator, y, self.cutting, noise_std)
+        vars(other).update(_held=held, _shared_operator=operator, key=digest(self.key, y))
         return other
 
     def _cutting_for(self, sensing: Sensing) -> Cutting:
@@ -226,8 +240,6 @@ class SimulatedScene(Scene):
         return digest(self._data, self.rate, self.sensing, self.cutting)
 
     def _drawn(self, rows: range, columns: range) -> Operator:
-        if self._replayed:
-            return self._replayed.part(rows, columns).operator
         is_complex = np.iscomplexobj(self._data)
         return self.operator_type.draw(self.sensing, self.cutting, rows, columns, is_complex)
 
@@ -244,6 +256,8 @@ class SimulatedScene(Scene):
 
     def operator(self, index: int) -> Operator:
         """What measures the samples of one piece."""
+        if self._held:
+            return self._held.operator.of_pieces(index)
         row, column, channel = self.cutting.locate(index)
         return self._operator_at(range(row, row + 1), range(column, column + 1)).of_pieces(channel)
 
@@ -251,11 +265,11 @@ class SimulatedScene(Scene):
         return self.cutting.to_coefficients(self.cutting.cut_one(self._data, index))
 
     def problem(self, index: int) -> Problem:
+        if self._held:
+            return replace(self._held.problem(index), x=self.coefficients(index))
         is_shared = self.operator_type.is_shared
         phi = self._shared_phi if is_shared else self.operator(index).in_basis(self.cutting.basis)
         x = self.coefficients(index)
-        if self._replayed:
-            return replace(self._replayed.problem(index), x=x)
         y, noise_std = self.sensing.measure(phi, x, index)
         return Problem(phi, y, x, noise_std)
 
@@ -263,16 +277,23 @@ class SimulatedScene(Scene):
         self, rows: range | None = None, columns: range | None = None, known_noise: bool = False
     ) -> Observation:
         """Each piece has the noise that it has when alone."""
-        cutting = self.cutting
-        rows, columns = cutting.or_all(rows, columns)
-        if self._replayed:
-            part = self._replayed.part(rows, columns)
-            return part if known_noise else replace(part, noise_std=None)
+        rows, columns = self.cutting.or_all(rows, columns)
+        observed = self._held.part(rows, columns) if self._held else self._measured(rows, columns)
+        return observed if known_noise else replace(observed, noise_std=None)
+
+    @cached_property
+    def _held(self) -> Observation | None:
+        """All measurements, if they cannot be taken a few pieces at a time."""
+        if self.operator_type.is_piecewise:
+            return None
+        return self._measured(*self.cutting.or_all(None, None))
+
+    def _measured(self, rows: range, columns: range) -> Observation:
         operator = self._operator_at(rows, columns)
-        clean = operator.apply(cutting.cut(self._data, rows, columns))
-        y, noise_std = self.sensing.add_noise(clean, cutting.pieces_at(rows, columns))
-        told = noise_std if known_noise else None
-        return Observation(operator, y, cutting.strip(rows, columns), told)
+        clean = operator.apply(self.cutting.cut(self._data, rows, columns))
+        streams = self.cutting.pieces_at(rows, columns)[: len(clean)]
+        y, noise_std = self.sensing.add_noise(clean, streams)
+        return Observation(operator, y, self.cutting.strip(rows, columns), noise_std)
 
 
 def centred_run(centre: float, length: int, total: int) -> range:

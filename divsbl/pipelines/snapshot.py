@@ -41,16 +41,18 @@ def draws_of(scene: Scene) -> dict[str, Any] | None:
             "weights": operator.weights,
             "in_basis": np.array(operator.basis is not None),
         }
-    return None
+    return draws | {"sampled": operator.sampled}
 
 
 def with_draws(scene: Scene, draws: dict[str, Any]) -> Scene:
-    if not isinstance(scene, SimulatedScene) or draws["y"].shape != (scene.count, scene.m):
+    if not isinstance(scene, SimulatedScene) or draws["y"].shape != scene.observe().y.shape:
         raise ValueError("the measurements of another scene")
     operator_type: Any = scene.operator_type
     operator: Operator
     if "kept" in draws:
         operator = operator_type(draws["kept"], scene.n)
+    elif "sampled" in draws:
+        operator = operator_type(draws["sampled"])
     else:
         operator = operator_type(
             draws["weights"], scene.basis_matrix if draws["in_basis"] else None

@@ -42,8 +42,11 @@ class Strip(NamedTuple):
         )
 
 
-def strips(cutting: Cutting) -> list[Strip]:
+def strips(scene: Scene) -> list[Strip]:
     """The pieces that each strip answers for. In a picture, strips are about square."""
+    cutting = scene.cutting
+    if not scene.operator_type.is_piecewise:
+        return [Strip(*cutting.or_all(None, None))]
     across = 1
     if cutting.kind == "image":
         widest = max(math.isqrt(_STRIP_AREA), _STRIP_AREA // cutting.shape[0])
@@ -68,7 +71,7 @@ def observe_sample(scene: Scene, places: int, known_noise: bool) -> Observation:
     """About so many places from all over the scene, as if they lay in one column."""
     cutting = scene.cutting
     total = cutting.rows * cutting.columns
-    if places >= total:
+    if places >= total or not scene.operator_type.is_piecewise:
         return scene.observe(known_noise=known_noise)
     length = ceil_div(places, _SAMPLE_RUNS)
     runs: list[Observation] = []

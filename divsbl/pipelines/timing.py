@@ -129,12 +129,12 @@ def scaled_duration(scene: Scene, method: str, sample: Scene, sample_seconds: fl
     `sample_seconds` is its time there, summed over cores.
     """
     growth = _values_with_margins(scene, method) / _values_with_margins(sample, method)
-    threads = min(core_count(), len(strips(scene.cutting)))
+    threads = min(core_count(), len(strips(scene)))
     return Duration(sample_seconds * growth / threads)
 
 
 def _values_with_margins(scene: Scene, method: str) -> int:
     cutting = scene.cutting
     margin = cast(SceneMethod, find(method)).margin(cutting)
-    widened = (strip.widened(margin, cutting) for strip in strips(cutting))
+    widened = (strip.widened(margin, cutting) for strip in strips(scene))
     return sum(len(rows) * len(columns) for rows, columns in widened) * cutting.n * cutting.channels

@@ -248,6 +248,7 @@ class Patches(Cutting):
     kind = "image"
     patch: tuple[int, int]
     protocol: str
+    column_basis: str = "wavelet"
 
     @property
     def extent(self) -> tuple[int, int]:
@@ -255,7 +256,9 @@ class Patches(Cutting):
 
     @property
     def basis(self) -> Floats:
-        return tile_basis(*self.patch) if self.protocol == "tiles" else basis_1d("wavelet", self.n)
+        if self.protocol == "tiles":
+            return tile_basis(*self.patch)
+        return basis_1d(self.column_basis, self.n)
 
     def cut(self, data: Floats, rows: range, columns: range | None = None) -> Floats:
         height, width = self.patch

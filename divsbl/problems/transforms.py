@@ -18,13 +18,19 @@ OPPONENT_COLOURS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3],
 
 @lru_cache(maxsize=8)
 def basis_1d(name: str, n: int) -> Floats:
-    """The identity, a DCT, or a three-level periodised sym8 wavelet (n a multiple of 8)."""
+    """The identity, a DCT, or a three-level periodised sym8 "wavelet" (n a multiple of 8).
+
+    "haar" has as many levels as n can be halved.
+    """
     if name == "none":
         return np.eye(n)
     if name == "dct":
         return np.asarray(dct(np.eye(n), norm="ortho", axis=0))
     if name == "dct-iv":
         return np.asarray(dct(np.eye(n), type=4, norm="ortho", axis=0))
+    if name == "haar":
+        halvings = (n & -n).bit_length() - 1
+        return np.concatenate(pywt.wavedec(np.eye(n), "haar", "periodization", halvings, axis=0))
     with warnings.catch_warnings():
         # Periodisation stays orthonormal even when the filter is longer than a level.
         warnings.filterwarnings("ignore", "Level value", UserWarning)

@@ -16,7 +16,8 @@ class Method:
 
     `options` is a subclass of `Options`, and `gives` names the optional fields of `Result` that
     the method fills. A `general` method also takes complex data and several measurement vectors.
-    One that is not `offered` stays out of the lists on pages and in commands.
+    One that is not `offered` stays out of the lists on pages and in commands. A `scene_form`
+    is the same method for many pieces at once.
     """
 
     takes_scene: ClassVar[bool] = False
@@ -30,6 +31,7 @@ class Method:
     slow: bool = False
     general: bool = False
     offered: bool = True
+    scene_form: "SceneMethod | None" = field(default=None, repr=False)
     name: str = ""  # its key in the registry, which `registry.find` fills in
 
 

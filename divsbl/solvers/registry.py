@@ -115,6 +115,9 @@ REGISTRY: dict[str, Method] = {
         least_norm.LeastNormOptions,
         least_norm.run,
         general=True,
+        scene_form=SceneMethod(
+            "Least norm", "", least_norm.LeastNormOptions, least_norm.run_on_scene
+        ),
     ),
     "joint": SceneMethod(
         "Joint (ours)",

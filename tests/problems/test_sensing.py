@@ -21,7 +21,7 @@ DATA = {
     "audio": (divsbl.Audio(RNG.standard_normal((700, 2)), 8000), {"frame": 120}),
     "image": (RNG.random((20, 27, 3)), {"tile": 8}),
 }
-CASES = [(kind, way) for kind in DATA for way in sensings_of(kind)]
+CASES = [(kind, way) for kind in DATA for way in sensings_of(kind) if way != "mri"]
 
 
 def scene_of(kind, **settings):

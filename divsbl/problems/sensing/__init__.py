@@ -10,6 +10,7 @@ from divsbl.problems.cutting import Segments
 from divsbl.problems.sensing.blur import Blur
 from divsbl.problems.sensing.fourier import Fourier
 from divsbl.problems.sensing.gaussian import Gaussian
+from divsbl.problems.sensing.kspace import PATTERNS, KSpace
 from divsbl.problems.sensing.mirrors import Mirrors
 from divsbl.problems.sensing.missing import Selection
 from divsbl.problems.sensing.operator import Operator
@@ -22,6 +23,7 @@ SENSINGS: dict[str, type[Operator]] = {
     "missing": Selection,
     "blur": Blur,
     "fourier": Fourier,
+    "mri": KSpace,
 }
 
 
@@ -58,7 +60,8 @@ class Sensing(Settings):
         "Way to measure",
         "gaussian: random mixtures of all values. binary: sums of a random half of them, as the "
         "mirrors of a single-pixel camera take. missing: a random share of the values themselves. "
-        "For signals only, blur: local averages, and fourier: a random share of the frequencies.",
+        "For signals only, blur: local averages, and fourier: a random share of the frequencies. "
+        "For pictures only, mri: some frequencies of the whole picture, as a scanner takes them.",
         choices=tuple(SENSINGS),
     )
     blur: float = setting(
@@ -68,6 +71,12 @@ class Sensing(Settings):
         low=0.2,
         high=1000,
         span=(0.5, 6),
+    )
+    pattern: str = setting(
+        "lines",
+        "MRI pattern",
+        "Which frequencies the simulated scanner takes. All are denser in the centre.",
+        choices=tuple(PATTERNS),
     )
 
     @property

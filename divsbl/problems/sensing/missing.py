@@ -66,7 +66,7 @@ class Selection(Operator):
 
     def svd(self, dtype: type = np.float64) -> SVD:
         """Its rows are orthonormal already."""
-        return SVD(None, np.ones(self.m, dtype), self)
+        return SVD(np.asarray, np.ones(self.m, dtype), self)
 
     def of_pieces(self, pieces: int | Ints) -> Self:
         return type(self)(self.kept[pieces], self.n)

@@ -4,14 +4,14 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 
 import numpy as np
 
-from divsbl.arrays import Floats, Ints
+from divsbl.arrays import Bools, Floats, Ints
 from divsbl.memory import require_memory
 from divsbl.problems.cutting import Cutting
 from divsbl.problems.streams import Stream, random_stream
@@ -32,6 +32,7 @@ class Operator(ABC):
     description: ClassVar[str] = ""  # what one measurement is
     sentence: ClassVar[str] = "Each {piece} is measured by {m} weighted sums of its {values}."
     kinds: ClassVar[tuple[str, ...]] = ("signal", "audio", "image")  # the data that it can measure
+    is_piecewise: ClassVar[bool] = True  # otherwise it takes all pieces, and y has a row a channel
     is_shared: ClassVar[bool] = True  # by all pieces; otherwise each place has its own
     is_random_matrix: ClassVar[bool] = False  # with independent entries, as message passing assumes
     is_local: ClassVar[bool] = False  # each measurement is taken at, or around, one place
@@ -39,6 +40,8 @@ class Operator(ABC):
     loses_frequencies: ClassVar[bool] = False  # some of them altogether
     has_mean_mode: ClassVar[bool] = False  # its largest singular vector is nearly a piece's mean
     allows_overlap: ClassVar[bool] = False  # of frames: it need not act on the samples as recorded
+
+    sampled: Bools | None = None  # the frequencies that it keeps of a whole picture
 
     @classmethod
     def rows(cls, sample_rate: float, n: int) -> int:
@@ -76,26 +79,32 @@ class Operator(ABC):
         """The operator of one piece of the stack, or of some."""
         return self
 
+    def by_pieces(self, y: Floats) -> "tuple[Operator, Floats] | None":
+        """The operator and y with one row a piece. None if the measurements mix the pieces."""
+        return self, y
+
     @classmethod
     def stacked(cls, operators: Sequence[Self]) -> Self:
         """One operator for several stacks of pieces of the same scene."""
         return operators[0]
 
 
+class LinearMap(Protocol):
+    def apply(self, samples: Floats) -> Floats: ...
+
+    def adjoint(self, measurements: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class SVD:
-    """A = U diag(s) Vᴴ. `left` is U (m, m), or None for the identity, and `right` applies Vᴴ.
+    """A = U diag(s) Vᴴ. `rotated(y)` is Uᴴy, `strength` is s, and `right` applies Vᴴ.
 
-    `strength` is s (m,) in rising order. Beyond the rank of A it is zero.
+    A matrix has m strengths, in rising order. Beyond its rank they are zero.
     """
 
-    left: Floats | None
+    rotated: Callable[[Floats], Floats]
     strength: Floats
-    right: Operator
-
-    def rotated(self, y: Floats) -> Floats:
-        """Uᴴy, along the last axis."""
-        return y if self.left is None else y @ self.left.conj()
+    right: LinearMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,4 +184,4 @@ def _decomposed(matrix: Floats, dtype: type) -> SVD:
     entries = np.result_type(dtype, np.complex64) if np.iscomplexobj(matrix) else dtype
     right: Floats = np.zeros(matrix.shape, entries)
     right[seen] = left.conj().T[seen] @ matrix / strength[seen, None]
-    return SVD(left.astype(entries), strength.astype(dtype), Matrix(right))
+    return SVD(Matrix(left.astype(entries)).adjoint, strength.astype(dtype), Matrix(right))

@@ -136,6 +136,8 @@ def margin(cutting: Cutting) -> int:
 def refusal(kind: str, operator: type[Operator]) -> str:
     if operator.is_shared:
         return ""
+    if not operator.is_piecewise:
+        return "The linear filter works tile by tile, and MRI measures a whole picture. Use Joint."
     return (
         "One linear filter needs one sensing matrix, and here each piece misses other samples. "
         "Use Joint, or measure with mixtures or mirrors."

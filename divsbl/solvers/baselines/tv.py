@@ -16,6 +16,7 @@ from divsbl.problems.cutting import Cutting
 from divsbl.problems.observation import Observation
 from divsbl.problems.sensing.operator import SVD, Operator
 from divsbl.settings import Settings, setting
+from divsbl.solvers.baselines.least_norm import least_norm_samples
 from divsbl.solvers.joint.first_guess import Guess, first_guess, photo_colouring, smooth_svd
 from divsbl.solvers.joint.known_pixels import KnownPixels
 from divsbl.solvers.joint.modes import Modes
@@ -32,6 +33,8 @@ _STEP = 0.15
 _RELAXATION = 1.8
 # With pixels missing, the typical gradient is taken as this share of a tile's standard deviation.
 _GRADIENT_SHARE = 0.7
+# In MRI it is this share of that of the least-norm picture, whose aliasing adds to its gradients.
+_LEAST_NORM_SHARE = 0.6
 # The least typical gradient, as in the colour of a grey picture, and the least noise ratio.
 _FLATTEST, _CLEANEST = 1e-5, 1e-12
 _MARGIN = 16
@@ -76,19 +79,25 @@ def learn(observation: Observation, options: TVOptions) -> Learned:
     observation.operator.svd(np.float32)  # once, for all strips
     cutting, smooth = observation.cutting, smooth_svd(observation)
     guess = _start(observation, smooth)
-    if smooth is None:
+    if not observation.operator.is_piecewise:
+        unit_gradient = _LEAST_NORM_SHARE
+    elif smooth is None:
         unit_gradient = _GRADIENT_SHARE
     else:
         patches = photo_colouring(cutting).reshape(-1, *cutting.extent)
         unit_gradient = float(np.sum(gradient(patches) ** 2) / cutting.n) ** 0.5
     gradients = unit_gradient * np.sqrt(guess.contrast).reshape(-1, cutting.channels).mean(axis=0)
     gradients = np.maximum(gradients, _FLATTEST).astype(np.float32)
-    rate = min(observation.operator.m / cutting.n, 1)
+    rate = min(observation.y.size / (cutting.count * cutting.n), 1)
     return Learned(smooth, gradients, options.weight * _WEIGHT * rate / gradients)
 
 
 def _start(observation: Observation, smooth: SVD | None) -> Guess:
     """With pixels missing, the contrast is the variance of those that are left."""
+    if not observation.operator.is_piecewise:
+        samples, noise_var = least_norm_samples(observation)
+        slopes = _lengths(gradient(_to_planes(samples, observation.cutting)))
+        return Guess(samples, noise_var, slopes.mean(axis=(1, 2))[:, None] ** 2)
     if smooth is None:
         pixels = KnownPixels(observation)
         return Guess(pixels.local_means(), pixels.noise_var(), observation.y.var(axis=1)[:, None])
@@ -101,7 +110,7 @@ def run(
     cutting, modes = observation.cutting, Modes.of(observation, 1)
     samples, noise_var, _ = _start(observation, learned.smooth)
     steps = (_STEP * learned.gradients)[:, None, None]
-    places = cutting.rows * cutting.columns
+    places = len(observation.y) // cutting.channels
     ratio = noise_var * np.tile(learned.weights / steps.ravel(), places)[:, None]
     ratio = np.maximum(ratio, _CLEANEST)
 
@@ -123,7 +132,9 @@ def run(
         converged = bool(np.linalg.norm(moved) < options.tol * np.linalg.norm(learned.gradients))
         if converged or rounds == options.max_iter:
             break
-    return Recovered(estimate, np.sqrt(noise_var[:, 0]), rounds, converged)
+    return Recovered(
+        estimate, np.resize(np.sqrt(noise_var[:, 0]), cutting.count), rounds, converged
+    )
 
 
 def _primal_dual(

@@ -11,7 +11,7 @@ from divsbl.heartbeat import checkpoint
 from divsbl.problems.cutting import Cutting
 from divsbl.problems.observation import Observation
 from divsbl.solvers.joint.known_pixels import EIGHT_BITS, KnownPixels
-from divsbl.solvers.joint.picture_prior import PicturePrior, quick_grids, thorough_grids
+from divsbl.solvers.joint.picture_prior import closing_prior
 from divsbl.solvers.joint.planes import blurred
 from divsbl.solvers.joint.prior import local_variances
 from divsbl.solvers.method import Recovered, Report
@@ -20,7 +20,7 @@ from divsbl.solvers.method import Recovered, Report
 _FIRST_LEVEL, _LAST_LEVEL = 0.09, 0.008
 # Elsewhere the levels follow the size of a tile's fine detail, over `_ROUGH`, to this power.
 _ROUGH, _SMOOTHEST, _ROUGHNESS_POWER = 0.035, 0.001, 0.8
-_ROUNDS, _THOROUGH_ROUNDS, _MATCHING_ROUNDS = 16, 4, 3
+_ROUNDS = 16
 # Each round starts this share of the last move ahead, which fills wide gaps in fewer rounds.
 _MOMENTUM = 0.5
 # Intervals allow for noise of this share of var(y), which is too faint to be estimated.
@@ -49,7 +49,7 @@ def fill_picture(
     for turn, level in enumerate(np.geomspace(_FIRST_LEVEL, _LAST_LEVEL, rounds)):
         ahead = samples + _MOMENTUM * (samples - previous)
         doubt = caution * (float(level) * scale) ** 2
-        prior = _prior(cutting, rounds - turn, similar)
+        prior = closing_prior(cutting, rounds - turn, similar)
         previous = samples
         filled = ahead + known * (seen - ahead)
         samples, kept = prior(filled, doubt + _NOISE_SHARE * noise_var, turn)
@@ -70,12 +70,6 @@ def fill_picture(
         gamma = local_variances(samples, variance, cutting)
     noise_std = np.sqrt(noise_var[:, 0])
     return Recovered(cutting.join_all(samples), noise_std, rounds, rounds == _ROUNDS, std, gamma)
-
-
-def _prior(cutting: Cutting, rounds_left: int, similar: bool) -> PicturePrior:
-    if rounds_left > _THOROUGH_ROUNDS:
-        return PicturePrior(cutting, quick_grids)
-    return PicturePrior(cutting, thorough_grids, similar and rounds_left <= _MATCHING_ROUNDS)
 
 
 def _roughness(plain: Floats, cutting: Cutting) -> Floats:

@@ -48,7 +48,8 @@ def smooth_svd(observation: Observation) -> SVD | None:
         return None
     colouring = photo_colouring(observation.cutting)
     white = Matrix(observation.operator.in_basis(colouring)).svd(np.float32)
-    return replace(white, right=Matrix(white.right.in_basis(None) @ colouring.astype(np.float32)))
+    right = white.right.apply(colouring.T.astype(np.float32)).T
+    return replace(white, right=Matrix(np.ascontiguousarray(right)))
 
 
 def first_guess(observation: Observation, smooth: SVD, noise: Noise, unit: float) -> Guess:

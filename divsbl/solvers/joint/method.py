@@ -18,6 +18,7 @@ from divsbl.settings import Settings, setting
 from divsbl.solvers.joint.filling import fill_picture
 from divsbl.solvers.joint.first_guess import first_guess, smooth_svd
 from divsbl.solvers.joint.modes import Modes, unit_of, working_type
+from divsbl.solvers.joint.mri import recover_frequencies
 from divsbl.solvers.joint.noise import Noise
 from divsbl.solvers.joint.picture_prior import picture_stages
 from divsbl.solvers.joint.planes import blurred
@@ -70,11 +71,11 @@ def run(
     details: bool,
 ) -> Recovered:
     cutting, unit, dtype = observation.cutting, unit_of(observation), working_type(observation)
-    if cutting.kind == "image" and observation.operator.keeps_samples:
+    operator = observation.operator
+    if cutting.kind == "image" and smooth is None:
+        loop = fill_picture if operator.is_piecewise else recover_frequencies
         similar = _matches_patches(cutting, options)
-        return fill_picture(
-            observation, options.max_iter, options.caution, similar, report, details
-        )
+        return loop(observation, options.max_iter, options.caution, similar, report, details)
     modes, noise = Modes.of(observation, unit), Noise.of(observation, unit, dtype)
     if smooth is None:
         stages = sound_stages(cutting)
@@ -126,6 +127,6 @@ def refusal(kind: str, operator: type[Operator]) -> str:
 
 def seconds(cutting: Cutting, operator: type[Operator]) -> float:
     each = _SECONDS_A_VALUE[cutting.kind]
-    if cutting.kind == "image" and operator.keeps_samples:
-        each *= 2
+    if cutting.kind == "image" and not operator.is_shared:
+        each *= 2 if operator.is_piecewise else 6
     return each * cutting.count * cutting.n

@@ -10,7 +10,7 @@ import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.problems.observation import Observation
-from divsbl.problems.sensing.operator import SVD, Operator
+from divsbl.problems.sensing.operator import SVD, LinearMap
 
 
 def working_type(observation: Observation) -> type:
@@ -37,7 +37,7 @@ class Modes:
 
     z: Floats
     strength: Floats
-    right: Operator
+    right: LinearMap
     last_is_mean: bool = False
 
     @classmethod

@@ -12,6 +12,7 @@ from divsbl.solvers.joint.prior import Denoised, Stage
 from divsbl.solvers.joint.similar import refine
 from divsbl.solvers.joint.windows import Grid, denoise
 
+_THOROUGH_ROUNDS, _MATCHING_ROUNDS = 4, 3
 # Offsets that share no row or column, and lie far apart. Every second one makes such a set too.
 _SMALL = [Grid(4, *at) for at in ((0, 0), (1, 2), (2, 1), (3, 3))]
 _MEDIUM = [Grid(8, top, (3 * top + 1) % 8) for top in range(8)]
@@ -70,3 +71,10 @@ def picture_stages(cutting: Cutting, similar: bool) -> list[Stage]:
         matching = PicturePrior(cutting, all_grids, similar=True)
         stages.append(Stage(matching, enough=-np.inf, most_rounds=3))
     return stages
+
+
+def closing_prior(cutting: Cutting, rounds_left: int, similar: bool) -> PicturePrior:
+    """For a loop with a set number of rounds, of which only the last few are thorough."""
+    if rounds_left > _THOROUGH_ROUNDS:
+        return PicturePrior(cutting, quick_grids)
+    return PicturePrior(cutting, thorough_grids, similar and rounds_left <= _MATCHING_ROUNDS)

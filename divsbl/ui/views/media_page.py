@@ -14,7 +14,10 @@ def plural(count: int, noun: str) -> str:
 def measured_by(scene: SimulatedScene, piece: str, value: str) -> str:
     """How each `piece` is measured. A `value` is a pixel or a sample."""
     sentence = scene.operator_type.sentence.format(
-        piece=piece, m=f"{scene.m:,}", values=plural(scene.n, value)
+        piece=piece,
+        m=f"{scene.m:,}",
+        values=plural(scene.n, value),
+        share=f"{scene.sample_rate:.0%}",
     )
     if scene.sample_rate > _NOTABLE_PADDING * scene.m / scene.n:
         sentence += f" Padding at the edges lifts M/N to {scene.sample_rate:.2f}."
