@@ -317,3 +317,23 @@ def test_long_form(keys, name, times):
         with pytest.warns(UserWarning, match=f"{name!r} tells 2"):
             assert_signal(csv(frame), V)
         assert_signal(csv(frame), 1000 + OTHER, column="pres" if keys[0] != 1 else f"{name} 2")
+
+
+def test_a_stale_total_is_no_sample():
+    assert_signal(csv({"t": K, "v": V}) + b",2000\n", V)
+
+
+@pytest.mark.parametrize("times", [K / 10, DAYS])
+def test_a_row_without_its_time_hides_no_absent_rows(times):
+    content = csv({"time": pd.Series(times).mask(K % 50 == 7), "v": V}, ~HOLE)
+    assert_signal(content, np.where(HOLE, np.nan, V), allow_gaps=True)
+
+
+def test_an_index_under_a_header_that_ends_in_a_separator():
+    text = pd.DataFrame(PHI, 2 * K[:20], list("abc")).to_csv().replace("\n", ",\n")
+    assert np.array_equal(divsbl.load_matrix(text.encode()), PHI)
+
+
+def test_a_misspelled_sensor_is_not_the_signal():
+    frame = pd.DataFrame({"t": K // 2, "sensor": ["A", "b", *"ab" * 59], "v": V})
+    assert_signal(csv(frame), V[1::2])

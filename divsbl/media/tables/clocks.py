@@ -92,8 +92,8 @@ def is_row_label(column: Column) -> bool:
     if len(values) < 2 or not _is_whole(values):
         return False
     names = column.grid.column_names
-    if not column.lying and column.position == 0 and names[:1] == [""] and all(names[1:]):
-        return len(names) > 1
+    if not column.lying and not column.title and len(names) > 1 and names.count("") == 1:
+        return column.position == 0 or bool((np.diff(values) > 0).all())
     if column.title.lower().startswith("unnamed"):
         return bool(ROW_LABEL.fullmatch(column.title))
     return bool(ROW_LABEL.fullmatch(column.title)) and len(np.unique(values)) == len(values)

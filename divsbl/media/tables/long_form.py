@@ -62,9 +62,9 @@ def split_rows(columns: Sequence[Column], clocks: Mapping[Column, Role]) -> Spli
             is_key = is_named and (zigzags or np.mean(np.diff(codes) != 0) > 0.4)
         if is_key:
             labels = [str(level) if column is None else f"{name} {level:g}" for level in levels]
-            rows: dict[str, Ints] = {
-                labels[k].strip(): np.flatnonzero(codes == k) for k in np.argsort(first)
-            }
+            # In the order in which they appear, but a misspelled label's few rows last.
+            order = np.lexsort((first, 3 * counts < counts.max()))
+            rows: dict[str, Ints] = {labels[k].strip(): np.flatnonzero(codes == k) for k in order}
             return column, name, rows
     return None
 

@@ -92,6 +92,8 @@ class Table:
                 f"The column {split[1]!r} tells {len(split[2])} sensors or series apart, and "
                 f"{taken} was taken."
             )
+        if column is None and not self.rules and own in self._clocks and len(self.columns) > 1:
+            notes.append(f"Every column looks like time or an index, and {name!r} was taken.")
         if column is None and len(self.signals) > 1:
             notes.append(f"Took {name!r} of {len(self.signals)} columns; set column= to choose.")
         return notes

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from divsbl.arrays import Floats, Ints
+from divsbl.media.tables.cells.numerals import is_missing
 from divsbl.media.tables.clocks import Role, calendar_part
 from divsbl.media.tables.columns import Column
 
@@ -52,12 +53,25 @@ class _Ticks:
 def time_axis(column: Column, clocks: Mapping[Column, Role]) -> TimeAxis | None:
     """The axis of a column, from the dates or the clocks beside it."""
     for names, readings, is_label in _sources(column, clocks):
-        ways = [way for times in readings for way in _ways_to_count(times)]
+        ways = [way for times in readings for way in _ways_to_count(_completed(times))]
         axes = [_axis(names, way, is_label) for way in ways if np.isfinite(way.counts).all()]
         if axes:
             # 20240131 and 20240201 are neighbours as dates, though not as numbers.
             return min(axes, key=lambda judged: judged[0])[1]
     return None
+
+
+def _completed(times: Any) -> Any:
+    """A few rows that lack their time are given one, on the line through their neighbours."""
+    known = np.flatnonzero(np.isfinite(times))
+    if len(known) == len(times) or len(known) < max(0.9 * len(times), 2):
+        return times
+    from scipy.interpolate import make_interp_spline
+
+    start = times[known[0]]
+    offsets = times[known] - start
+    line = make_interp_spline(known, offsets.astype(float), k=1)(np.arange(len(times)))
+    return np.where(np.isfinite(times), times, start + line.astype(offsets.dtype))
 
 
 def _sources(
@@ -86,33 +100,34 @@ def _parsed(cells: list[str]) -> Iterator[Any]:
     import pandas as pd
     from pandas.tseries.api import guess_datetime_format
 
-    if re.fullmatch(r"\d+:\d\d(:\d\d)?([.,]\d+)?", cells[0]):
-        padding = "0:" if cells[0].count(":") == 1 else ""
+    first = next((cell for cell in cells if not is_missing(cell.strip())), "")
+    if re.fullmatch(r"\d+:\d\d(:\d\d)?([.,]\d+)?", first):
+        padding = "0:" if first.count(":") == 1 else ""
         spans = pd.to_timedelta([padding + c.replace(",", ".") for c in cells], errors="coerce")
         seconds = np.array(spans.total_seconds())
         day = 24 * (60 if padding else 3600)
         yield seconds + day * np.cumsum(np.diff(seconds, prepend=0) < -day / 2)
         return
-    half_day = re.search(r" \d\d?:\d\d(:\d\d)? [AP]M$", cells[0])
-    example = cells[0][: half_day.start()] if half_day else cells[0]
+    half_day = re.search(r" \d\d?:\d\d(:\d\d)? [AP]M$", first)
+    example = first[: half_day.start()] if half_day else first
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        guesses = [guess_datetime_format(example, dayfirst=first) for first in (False, True)]
+        guesses = [guess_datetime_format(example, dayfirst=order) for order in (False, True)]
     if half_day:
         clock = " %I:%M:%S %p" if half_day[1] else " %I:%M %p"
         guesses = [guess + clock for guess in guesses if guess]
-    elif re.match(r"\d{4}", cells[0]):
+    elif re.match(r"\d{4}", first):
         guesses = ["ISO8601", guesses[0]]
-    elif month := re.fullmatch(r"[A-Za-z]+([- ])\d+", cells[0]):
+    elif month := re.fullmatch(r"[A-Za-z]+([- ])\d+", first):
         guesses = [f"%{name}{month[1]}%{year}" for name in "bB" for year in "Yy"]
-    elif short := re.fullmatch(r"\d\d?([-/.])\d\d?\1\d\d( \d\d?:\d\d)?(:\d\d)?", cells[0]):
+    elif short := re.fullmatch(r"\d\d?([-/.])\d\d?\1\d\d( \d\d?:\d\d)?(:\d\d)?", first):
         clock = (" %H:%M" if short[2] else "") + (":%S" if short[3] else "")
         guesses = [
             short[1].join(order) + clock for order in (("%m", "%d", "%y"), ("%d", "%m", "%y"))
         ]
     for form in dict.fromkeys(filter(None, guesses)):
         dates = pd.to_datetime(cells, format=form, errors="coerce", utc=True)
-        if not dates.hasnans:
+        if all(is_missing(cells[k].strip()) for k in np.flatnonzero(dates.isna())):
             yield dates.tz_localize(None).to_numpy()
             if form == "ISO8601":
                 return

@@ -68,9 +68,13 @@ def table_upload(
         _details(file_slot, file, file.data)
 
 
+def _has_picker(table: Table) -> bool:
+    return len(table.columns) > 1 or bool(table.grids[0].texts)
+
+
 def _pick_column(store: Store, table: Table) -> list[str]:
     """Draw the picker if there is a choice, and return the notes on the chosen column."""
-    if len(table.columns) > 1 or table.grids[0].texts:
+    if _has_picker(table):
         column_picker(store, table)
     name = store["column"] if store["column"] in table.columns else table.column_name(None)
     return [*table.choice_notes(name), *table.series(name).notes(store["fill_gaps"])]
@@ -158,11 +162,12 @@ def _details(slot: _Slot, file: Upload | _Attempt, table: Table | None) -> None:
                 _controls(slot)
             _missing_value_control(slot)
         is_text = _format(file.content) == "text"
-        left, right = st.columns(2) if is_text and table else (st.container(), st.container())
+        has_preview = table and not (slot.name == UPLOAD and _has_picker(table))
+        left, right = st.columns(2) if is_text and has_preview else (st.container(), st.container())
         if is_text:
             left.caption("The file starts with these rows:")
             left.code(_first_lines(file.content), language=None, line_numbers=True, height=200)
-        if table:
+        if table and has_preview:
             with right:
                 _preview(table, as_matrix=slot.name == "phi")
         if table is None:

@@ -81,6 +81,8 @@ def grid_from_rows(
     header_row = reading.header_row
     if header_row and all(number != header_row for number, _ in rows):
         raise InputError(f"Row {header_row} is empty, so it is not the header. Count from 1.")
+    if not reading.as_format_2 and all(len(cells) > 2 and not cells[-1] for _, cells in rows):
+        rows = [(number, cells[:-1]) for number, cells in rows]  # a separator ends every line
     rows = clutter.without_side_columns(clutter.without_stray_rows(rows, notes), notes)
     data = [row for row in rows if row[0] != header_row]
     imaginary = labelled.take_imaginary_parts(data)

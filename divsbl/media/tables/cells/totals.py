@@ -72,6 +72,9 @@ def _summary(
                     f"Row {body.rows[row][0]} equals the {name} of the others, and was kept. "
                     "Delete it if it is no sample."
                 )
+    # A total goes stale when a value is changed or cleared.
+    if is_apart and len(judged) and (abs(own) > 3 * np.fmax.reduce(abs(data)))[judged].all():
+        return "total"
     return None
 
 

@@ -9,6 +9,7 @@ _ATTRIBUTES = (
     "scale_factor", "add_offset", "_FillValue", "missing_value", "valid_range", "valid_min",
     "valid_max",
 )  # fmt: skip
+_DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647}  # what netCDF puts where nothing was written
 
 
 def is_bare_dimension(attributes: Mapping[str, Any]) -> bool:
@@ -28,6 +29,8 @@ def unpacked(stored: Any, attributes: Mapping[str, Any]) -> Any:
     }
     if not given or stored.dtype.kind not in "iuf":
         return stored
+    if stored.dtype.str[1:] in _DEFAULT_FILLS and "_Unsigned" not in attributes:
+        given.setdefault("_FillValue", np.array([_DEFAULT_FILLS[stored.dtype.str[1:]]]))
     if stored.dtype.kind == "i" and "true" in str(attributes.get("_Unsigned")).lower():
         signed, unsigned = stored.dtype, stored.dtype.str.replace("i", "u")
         stored = stored.view(unsigned)
