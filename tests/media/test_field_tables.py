@@ -110,6 +110,7 @@ def test_filter_taps_come_after_the_signal(write):
         {"t": K[::-1] * 5},
         {"id": K, "epoch": 1.7e9 + K + RNG.uniform(-0.05, 0.05, N)},
         {"sample": K},
+        {"packet": (K + 20) % 64},
         {"year": 1900 + K},
         *({"when": DAYS.strftime(form)} for form in ("%F", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%y")),
         *({"when": DAYS.strftime(form)} for form in ("%d-%b-%Y", "%b %d, %Y", "%Y%m%d")),
@@ -262,8 +263,10 @@ def test_true_and_false_are_columns_of_phi(words, header):
 
 
 def test_columns_left_out_of_phi_are_named():
-    with pytest.warns(UserWarning, match="left out of the matrix: 'site', 'sex'"):
-        divsbl.load_matrix(csv({"a": V, "site": "north", "sex": ["F", "M"] * 60, "b": OTHER}))
+    with pytest.warns(UserWarning, match="left out of the matrix: 'site', 'void', 'sex'"):
+        divsbl.load_matrix(
+            csv({"a": V, "site": "north", "void": None, "sex": ["F", "M"] * 60, "b": OTHER})
+        )
 
 
 @pytest.mark.parametrize(

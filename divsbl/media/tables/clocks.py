@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from divsbl.arrays import Floats
+from divsbl.media.tables.cells.grid import Grid
 from divsbl.media.tables.columns import Column
 
 # A part of a date or time of day, such as the month, is "calendar". A "label" only names its row.
@@ -67,6 +68,27 @@ def find_clocks(columns: Sequence[Column], is_dated: bool) -> dict[Column, Role]
         elif not has_time and _tells_time(column, values, is_first):
             roles[column], has_time = "time", True
     return roles
+
+
+def family_key(column: Column) -> Grid | int:
+    """Columns stand side by side if they share a grid, or are separate vectors of one length."""
+    grid = column.grid
+    return len(column.values) if min(grid.values.shape) == 1 and not grid.texts else grid
+
+
+def possible_ramps(vectors: dict[str, Column], clocks: dict[Column, Role]) -> list[str]:
+    """Where every column looks like a clock, those that may be a rising signal all the same."""
+    names = [
+        name
+        for name, column in sorted(vectors.items(), key=lambda entry: is_named_clock(entry[1]))
+        if not SURELY_CLOCK.match(column.title) and column in clocks and not column.is_boolean
+    ]
+    first = next(iter(vectors.values()))
+    is_dated = any(text.is_moment for text in first.grid.texts)
+    lost_its_signal = first.grid.has_other_columns and is_named_clock(first)
+    if is_dated or (len(vectors) == 1 and not lost_its_signal):
+        return names
+    return [name for name in names if vectors[name] is not first]
 
 
 def own_name(column: Column) -> str:

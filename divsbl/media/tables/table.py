@@ -10,7 +10,13 @@ import numpy as np
 from divsbl.errors import InputError
 from divsbl.media.tables import long_form
 from divsbl.media.tables.cells.grid import Grid, Numbers
-from divsbl.media.tables.clocks import SURELY_CLOCK, Role, find_clocks, is_named_clock, is_row_label
+from divsbl.media.tables.clocks import (
+    Role,
+    family_key,
+    find_clocks,
+    is_row_label,
+    possible_ramps,
+)
 from divsbl.media.tables.columns import (
     Column,
     has_numbered_long_rows,
@@ -63,7 +69,7 @@ class Table:
         if name not in self._known_series:
             own, axis = self.columns[name], None
             if self.missing_value != "none" and not own.grid.blank_rows:
-                family = self._families[_family_key(own)]
+                family = self._families[family_key(own)]
                 axis = time_axis(own, {k: self._clocks[k] for k in family if k in self._clocks})
             self._known_series[name] = Series(name, own, self._marks(own.values), axis)
         return self._known_series[name]
@@ -186,6 +192,8 @@ class Table:
         if grid.texts:
             names = ", ".join(repr(t.name) if t.name else str(t.place + 1) for t in grid.texts)
             notes.append(f"Columns that hold no numbers were left out of the matrix: {names}.")
+        elif grid.has_other_columns:
+            notes.append("Empty columns were left out of the matrix.")
         return notes
 
     @cached_property
@@ -204,7 +212,7 @@ class Table:
     def _families(self) -> dict[Grid | int, list[Column]]:
         families = defaultdict(list)
         for column in self._whole_columns.values():
-            families[_family_key(column)].append(column)
+            families[family_key(column)].append(column)
         return families
 
     @cached_property
@@ -242,7 +250,7 @@ class Table:
             vectors = self._whole_columns
         names = [name for name, column in vectors.items() if column not in self._clocks]
         if all(vectors[name].is_boolean for name in names) and not self._unread():
-            names = _ramps(vectors, self._clocks) + names
+            names = possible_ramps(vectors, self._clocks) + names
         longest = max(
             (len(vectors[k].values) for k in names if not vectors[k].is_of_a_matrix()), default=0
         )
@@ -313,24 +321,3 @@ def _is_matrix_called(grid: Grid, name: str) -> bool:
     if _last_part(grid.name) != name:
         return False
     return min(grid.values.shape) > 1 or (grid.values.size > 1 and not grid.name.endswith("a"))
-
-
-def _family_key(column: Column) -> Grid | int:
-    """Columns stand side by side if they share a grid, or are separate vectors of one length."""
-    grid = column.grid
-    return len(column.values) if min(grid.values.shape) == 1 and not grid.texts else grid
-
-
-def _ramps(vectors: dict[str, Column], clocks: dict[Column, Role]) -> list[str]:
-    """Where every column looks like a clock, those that may be a rising signal all the same."""
-    names = [
-        name
-        for name, column in sorted(vectors.items(), key=lambda entry: is_named_clock(entry[1]))
-        if not SURELY_CLOCK.match(column.title) and column in clocks and not column.is_boolean
-    ]
-    first = next(iter(vectors.values()))
-    is_dated = any(text.is_moment for text in first.grid.texts)
-    lost_its_signal = first.grid.has_other_columns and is_named_clock(first)
-    if is_dated or (len(vectors) == 1 and not lost_its_signal):
-        return names
-    return [name for name in names if vectors[name] is not first]

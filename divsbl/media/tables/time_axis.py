@@ -92,7 +92,25 @@ def _sources(
     for wanted in ("time", "calendar", "counter", "label"):
         for clock, role in clocks.items():
             if role == wanted and (role != "calendar" or len(calendar) == 1):
-                yield [clock.title], [clock.values.real[rows]], role == "label"
+                times = clock.values.real[rows]
+                yield (
+                    [clock.title],
+                    [_unwrapped(times) if role == "counter" else times],
+                    role == "label",
+                )
+
+
+def _unwrapped(counts: Floats) -> Floats:
+    """A counter that starts again has gone on by one step.
+
+    >>> _unwrapped(np.array([254.0, 255, 0, 1])).tolist()
+    [254.0, 255.0, 256.0, 257.0]
+    """
+    steps = np.diff(counts)
+    wraps = steps <= -np.ptp(counts) / 2
+    if not wraps.any() or (usual := np.median(steps)) <= 0:
+        return counts
+    return counts + np.cumsum([0, *np.where(wraps, usual - steps, 0)])
 
 
 def _parsed(cells: list[str]) -> Iterator[Any]:

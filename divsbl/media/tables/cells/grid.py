@@ -157,7 +157,7 @@ def read_grid(
     texts = [
         TextColumn(cell_at(body.names, k), k, cells, k in body.shape.moments or _are_dates(cells))
         for k in sorted(set(range(body.shape.width)) - set(numeric))
-        if any(cells := [cell_at(row, k) for _, row in body.rows])
+        if any(cells := [cell_at(row, k) for _, row in body.rows]) or cell_at(body.names, k)
     ]
     return Grid(
         name,
