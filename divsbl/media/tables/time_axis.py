@@ -110,7 +110,7 @@ def _unwrapped(counts: Floats) -> Floats:
     wraps = steps <= -np.ptp(counts) / 2
     if not wraps.any() or (usual := np.median(steps)) <= 0:
         return counts
-    return counts + np.cumsum([0, *np.where(wraps, usual - steps, 0)])
+    return np.asarray(counts + np.cumsum([0, *np.where(wraps, usual - steps, 0)]))
 
 
 def _parsed(cells: list[str]) -> Iterator[Any]:
