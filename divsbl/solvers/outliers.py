@@ -25,7 +25,7 @@ _SUSPICIOUS = 3.0
 _LEFT_UNFITTED = 0.25
 # Huge errors hide smaller ones, so the search is repeated on what is left.
 _PASSES = 4
-_CHANCE_WITNESS = 1e-5
+_CHANCE_LEVERAGE = 1e-5
 _LARGEST_SHARE = 1 / 3
 _FEWEST_ROWS = 8
 # With this many rows a column, plain regression finds outliers, and in far less time.
@@ -48,7 +48,7 @@ def _screen(phi: Floats, y: Floats, intercept: bool, standardize: bool) -> Ints:
     norms = Prepared.create(phi, y, intercept=intercept, standardize=standardize).norms
     phi = phi / (np.abs(phi).max() if norms is None else norms)
     y = y / np.abs(y).max()
-    judged = ~only_witnesses(phi)
+    judged = ~high_leverage(phi)
     suspected = np.zeros(len(y), dtype=bool)
     for _ in range(_PASSES):
         rest = np.flatnonzero(~suspected)
@@ -71,11 +71,11 @@ def _screen(phi: Floats, y: Floats, intercept: bool, standardize: bool) -> Ints:
     return np.flatnonzero(suspected)
 
 
-def only_witnesses(phi: Floats) -> Bools:
+def high_leverage(phi: Floats) -> Bools:
     """Rows that hold most of some column: an error there is the same as a coefficient."""
     energy = np.abs(phi) ** 2
     # Among few rows, one entry of a random column often holds half of it by chance.
-    by_chance = betaincinv(1 / 2, max(len(phi) - 1, 1) / 2, 1 - _CHANCE_WITNESS)
+    by_chance = betaincinv(1 / 2, max(len(phi) - 1, 1) / 2, 1 - _CHANCE_LEVERAGE)
     return np.asarray((energy > max(1 / 2, by_chance) * energy.sum(axis=0)).any(axis=1))
 
 

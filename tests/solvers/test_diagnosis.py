@@ -4,11 +4,11 @@ import pytest
 import divsbl
 from divsbl.experiments.families import FAMILIES
 from divsbl.problems.metrics import nmse
-from divsbl.solvers.diagnosis import second_opinion
+from divsbl.solvers.diagnosis import assessment
 from divsbl.solvers.diagnosis.diagnose import doubts
 from divsbl.solvers.diagnosis.held_out import held_out_error
 from divsbl.solvers.diagnosis.predictive import Predictive
-from divsbl.solvers.diagnosis.yardsticks import nearest_plain_distance
+from divsbl.solvers.diagnosis.ridge_lasso import nearest_plain_distance
 
 
 def examined(phi, y, method="divsbl-ep", **options):
@@ -87,8 +87,8 @@ def test_groups_are_respected():
 
 def test_methods_share_one_examination_until_the_data_changes(monkeypatch):
     p, formed = FAMILIES["usual"].problem(77), []
-    form = second_opinion._form_opinion
-    monkeypatch.setattr(second_opinion, "_form_opinion", lambda *a: formed.append(1) or form(*a))
+    form = assessment._assess
+    monkeypatch.setattr(assessment, "_assess", lambda *a: formed.append(1) or form(*a))
     causes(p.phi, p.y, "divsbl")
     causes(p.phi, p.y, "sbl")
     assert len(formed) == 1
@@ -137,7 +137,7 @@ def test_predictions_match_the_dense_gaussian_formulas():
     assert expected.offset_score() == pytest.approx(score)
 
 
-def test_the_lasso_yardstick_is_scikit_learns():
+def test_the_plain_lasso_is_scikit_learns():
     from sklearn.linear_model import Lasso
 
     p = FAMILIES["noisy"].problem(0)

@@ -1,6 +1,6 @@
 """Say when a result should not be trusted, from Φ, y and the result alone.
 
-The measurements are examined once (see `second_opinion`), which gives a posterior for x. Under it
+The measurements are examined once (see `assessment`), which gives a posterior for x. Under it
 any estimate has an expected error, and so has the best that plain ridge or lasso could do.
 """
 
@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from divsbl.arrays import Floats, Ints
 from divsbl.kernel import one_blas_thread
+from divsbl.solvers.diagnosis.assessment import Assessment, assess
 from divsbl.solvers.diagnosis.predictive import row_sizes
-from divsbl.solvers.diagnosis.second_opinion import Opinion, second_opinion
 from divsbl.solvers.inputs import Groups, checked_problem, in_double_precision, require_match
 from divsbl.solvers.preparation import Prepared
 from divsbl.solvers.registry import label
@@ -24,7 +24,7 @@ from divsbl.solvers.rows import originals
 # and well above that of plain ridge or lasso, or it is _LARGE and many times what is within reach,
 # or it exceeds what is within reach by _NEEDLESS.
 _NEGLIGIBLE, _WORSE_THAN_PLAIN = 0.008, 2.0
-_LARGE, _FAR_FROM_REACH = 0.15, 5.0
+_LARGE, _FAR_FROM_ATTAINABLE = 0.15, 5.0
 _NEEDLESS = 0.3
 # Even a draw from the posterior has twice the error that is within reach, so that is no fault.
 _WITHIN_CHANCE = 2.5
@@ -109,7 +109,7 @@ def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
     phi_unit, y_unit = float(np.abs(matrix).max()), float(np.abs(measured).max())
     matrix, measured = matrix / phi_unit, measured / y_unit
     with one_blas_thread():
-        opinion = second_opinion(
+        assessment = assess(
             matrix,
             measured,
             intercept=result.options.get("intercept", False),
@@ -117,37 +117,40 @@ def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
             screened=result.options.get("robust", False),
         )
         # A fault in the data spoils every method alike, so it is to be mended first.
-        found = _faults_in_data(opinion, result, rows, y_unit)
+        found = _faults_in_data(assessment, result, rows, y_unit)
         if found:
             return found
-        likeness = _likeness_of_columns(matrix, opinion)
-    error = opinion.error_of(estimate * (phi_unit / y_unit))
-    if not error <= _acceptable_error(opinion):
-        found.append(_fault_of_method(opinion, result, error, likeness, y_unit))
-    return found + _limits_of_problem(opinion, likeness, len(rows), y_unit)
+        coherence = _coherence(matrix, assessment)
+    error = assessment.error_of(estimate * (phi_unit / y_unit))
+    if not error <= _acceptable_error(assessment):
+        found.append(_fault_of_method(assessment, result, error, coherence, y_unit))
+    return found + _limits_of_problem(assessment, coherence, len(rows), y_unit)
 
 
-def _faults_in_data(opinion: Opinion, result: Result, rows: Ints, y_unit: float) -> list[Doubt]:
+def _faults_in_data(
+    assessment: Assessment, result: Result, rows: Ints, y_unit: float
+) -> list[Doubt]:
     found = []
-    if opinion.fit.options.get("intercept") and not result.options.get("intercept"):
-        offsets = np.ravel(opinion.fit.intercept) * y_unit
+    if assessment.fit.options.get("intercept") and not result.options.get("intercept"):
+        offsets = np.ravel(assessment.fit.intercept) * y_unit
         sentence = (
             f"The measurements share an offset of about {_rounded(max(offsets, key=abs))} that Φ "
             "does not explain, so switch on intercept."
         )
         found.append(Doubt("offset", sentence, option="intercept"))
-    if len(opinion.outliers):
-        found.append(Doubt("outliers", _name_outliers(rows[opinion.outliers]), option="robust"))
-    if opinion.units_gain is not None and opinion.fit.options.get("standardize"):
+    if len(assessment.outliers):
+        found.append(Doubt("outliers", _name_outliers(rows[assessment.outliers]), option="robust"))
+    if assessment.units_gain is not None and assessment.fit.options.get("standardize"):
         sentence = (
             "The columns of Φ seem to be in different units: with equal lengths they predict "
-            f"held-out measurements {_times(opinion.units_gain)} better, so switch on standardize."
+            f"held-out measurements {_times(assessment.units_gain)} better, so switch on "
+            "standardize."
         )
         found.append(Doubt("units", sentence, option="standardize"))
-    elif opinion.units_gain is not None:
+    elif assessment.units_gain is not None:
         sentence = (
             "The columns of Φ seem to share one unit: at their own lengths they predict held-out "
-            f"measurements {_times(opinion.units_gain)} better, so switch off standardize."
+            f"measurements {_times(assessment.units_gain)} better, so switch off standardize."
         )
         found.append(Doubt("one-unit", sentence))
     return found
@@ -164,29 +167,30 @@ def _name_outliers(rows: Ints) -> str:
     return f"{subject}, far from what the others predict, so switch on robust."
 
 
-def _acceptable_error(opinion: Opinion) -> float:
-    within_reach, plain = opinion.error_at(0), opinion.error_at(opinion.plain_distance)
-    beside_plain = max(_NEGLIGIBLE, _WORSE_THAN_PLAIN * plain, _WITHIN_CHANCE * within_reach)
-    beside_the_best = max(_LARGE, _FAR_FROM_REACH * within_reach)
-    return min(beside_plain, beside_the_best, within_reach + _NEEDLESS)
+def _acceptable_error(assessment: Assessment) -> float:
+    attainable, plain = assessment.error_at(0), assessment.error_at(assessment.plain_distance)
+    beside_plain = max(_NEGLIGIBLE, _WORSE_THAN_PLAIN * plain, _WITHIN_CHANCE * attainable)
+    beside_the_best = max(_LARGE, _FAR_FROM_ATTAINABLE * attainable)
+    return min(beside_plain, beside_the_best, attainable + _NEEDLESS)
 
 
 def _fault_of_method(
-    opinion: Opinion, result: Result, error: float, likeness: float, y_unit: float
+    assessment: Assessment, result: Result, error: float, coherence: float, y_unit: float
 ) -> Doubt:
-    better, noise_std = str(opinion.fit.method), opinion.fit.noise_std * y_unit
+    better, noise_std = str(assessment.fit.method), assessment.fit.noise_std * y_unit
     reachable = (
         f"the error (NMSE) is probably about {_rounded(error)} where "
-        f"{_rounded(opinion.error_at(0))} is within reach"
+        f"{_rounded(assessment.error_at(0))} is within reach"
     )
     remedy = f"so try {label(better)}"
     if result.method == better:
         remedy = "so go back to the method's default options"
-    if opinion.rival_gain is not None and result.method != better:
+    if assessment.alternative_gain is not None and result.method != better:
         cause = "held-out"
         reason = (
-            f"{label(better)} predicts held-out measurements {_times(opinion.rival_gain)} better "
-            "than a prior that expects runs of non-zeros"
+            f"{label(better)} predicts held-out measurements "
+            f"{_times(assessment.alternative_gain)} better than a prior that expects runs of "
+            "non-zeros"
         )
     elif result.method == "least-norm":
         cause, reason = "no-prior", "Least norm makes no use of sparsity"
@@ -199,45 +203,47 @@ def _fault_of_method(
             f"The noise was fitted as if it were signal (its level was taken as "
             f"{_rounded(result.noise_std)}, and looks like {_rounded(noise_std)})"
         )
-    elif likeness > _COLLINEAR:
+    elif coherence > _COLLINEAR:
         cause = "confused"
-        reason = f"The method confuses nearly collinear columns (correlation {likeness:.2f})"
+        reason = f"The method confuses nearly collinear columns (correlation {coherence:.2f})"
     else:
         cause, reason = "poor-prior", "The method's prior or options do not suit this signal"
     sentence = f"{reason}, and {reachable}, {remedy}."
     return Doubt(cause, sentence, method=None if result.method == better else better)
 
 
-def _limits_of_problem(opinion: Opinion, likeness: float, m: int, y_unit: float) -> list[Doubt]:
+def _limits_of_problem(
+    assessment: Assessment, coherence: float, m: int, y_unit: float
+) -> list[Doubt]:
     """What no choice of method would mend."""
-    open_share = opinion.error_at(0)
+    open_share = assessment.error_at(0)
     consequence = f"about {open_share:.0%} of the energy of x is left undetermined"
-    if likeness > _COLLINEAR and open_share > _UNDETERMINED_IF_COLLINEAR:
+    if coherence > _COLLINEAR and open_share > _UNDETERMINED_IF_COLLINEAR:
         sentence = (
-            f"Columns of Φ are nearly collinear (correlation {likeness:.2f}) and {consequence}, so "
-            "trust only sums over similar columns, or add measurements that tell them apart."
+            f"Columns of Φ are nearly collinear (correlation {coherence:.2f}) and {consequence}, "
+            "so trust only sums over similar columns, or add measurements that tell them apart."
         )
         return [Doubt("collinear", sentence)]
     if open_share > _UNDETERMINED:
         sentence = (
             f"There are too few measurements ({m}) for this signal and noise of about "
-            f"{_rounded(opinion.fit.noise_std * y_unit)}: {consequence}, so measure more, lower "
+            f"{_rounded(assessment.fit.noise_std * y_unit)}: {consequence}, so measure more, lower "
             "the noise, or find a basis in which x is sparser."
         )
         return [Doubt("too-few", sentence)]
-    if opinion.failed_prediction is not None:
+    if assessment.failed_prediction is not None:
         sentence = (
             f"There are too few measurements ({m}) to confirm the fit: without some of them it "
-            f"fails to predict those (held-out error {_rounded(opinion.failed_prediction)}), so "
+            f"fails to predict those (held-out error {_rounded(assessment.failed_prediction)}), so "
             "measure more, or find a basis in which x is sparser."
         )
         return [Doubt("too-few", sentence)]
     return []
 
 
-def _likeness_of_columns(phi: Floats, opinion: Opinion) -> float:
+def _coherence(phi: Floats, assessment: Assessment) -> float:
     """How closely the columns that matter most resemble others: the median nearest correlation."""
-    fit = opinion.fit
+    fit = assessment.fit
     assert fit.std is not None
     intercept = fit.options.get("intercept", False)
     unit = Prepared.create(phi, phi[:, 0], intercept=intercept, standardize=True).phi

@@ -1,6 +1,6 @@
 """What the measurements say about x, whichever method is being judged.
 
-The opinion is DivSBL-EP's posterior, because its variances match its errors on most problems.
+The assessment rests on DivSBL-EP's posterior, whose variances match its errors on most problems.
 Before it is trusted, it is tested for an offset, outliers and columns in different units, and is
 fitted again with each option that it turns out to need. If it stays unsure, SBL may replace it.
 """
@@ -17,20 +17,20 @@ from divsbl.arrays import Floats, Ints
 from divsbl.solvers.api import solve
 from divsbl.solvers.diagnosis.held_out import FOLDS, held_out_error
 from divsbl.solvers.diagnosis.predictive import NOISE_FLOOR, Predictive, row_sizes
-from divsbl.solvers.diagnosis.yardsticks import nearest_plain_distance
-from divsbl.solvers.outliers import find_outliers, only_witnesses
+from divsbl.solvers.diagnosis.ridge_lasso import nearest_plain_distance
+from divsbl.solvers.outliers import find_outliers, high_leverage
 from divsbl.solvers.parts import energy
 from divsbl.solvers.preparation import Prepared, column_norms
 from divsbl.solvers.result import Result
 
-_JUDGE, _RIVAL = "divsbl-ep", "sbl"
+_USUAL_METHOD, _ALTERNATIVE = "divsbl-ep", "sbl"
 # An offset is looked into at the first chance of being noise, and believed at the second.
 _OFFSET_POSSIBLE, _OFFSET_CERTAIN = 0.01, 1e-4
 # Columns may be in different units if the longest is this many times the shortest.
 _UNEVEN_LENGTHS = 8.0
 # One fit beats another if its held-out error is below this share of the other's.
 _MUCH_BETTER = 0.5
-# The rival is heard if the judge leaves this share of x's energy undetermined.
+# The alternative is tried if the usual method leaves this share of x's energy undetermined.
 _UNSURE = 0.03
 # With fewer spare measurements than this, a fit must predict held-out ones. It fails if it misses
 # this share of their energy, beyond the noise.
@@ -40,12 +40,12 @@ _REMEMBERED = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Opinion:
+class Assessment:
     """A posterior for x, and what had to change to reach it.
 
     `variance` is summed over the coefficients. `plain_distance` is the squared distance from
-    `fit.mean` to the nearest ridge or lasso estimate. `units_gain` and `rival_gain` say how many
-    times the held-out error fell by changing `standardize` and the method, or are None if that
+    `fit.mean` to the nearest ridge or lasso estimate. `units_gain` and `alternative_gain` say how
+    many times the held-out error fell by changing `standardize` and the method, or are None if that
     stayed as it was. `failed_prediction` is the held-out error, if that casts doubt on `variance`.
     """
 
@@ -54,7 +54,7 @@ class Opinion:
     plain_distance: float
     outliers: Ints
     units_gain: float | None
-    rival_gain: float | None
+    alternative_gain: float | None
     failed_prediction: float | None
 
     @property
@@ -70,28 +70,28 @@ class Opinion:
         return self.error_at(energy(estimate - self.fit.mean))
 
 
-_opinions: dict[bytes, Opinion] = {}
+_assessments: dict[bytes, Assessment] = {}
 _lock = threading.Lock()
 
 
-def second_opinion(
+def assess(
     phi: Floats, y: Floats, *, intercept: bool, standardize: bool, screened: bool
-) -> Opinion:
+) -> Assessment:
     """Φ and y peak at about 1. If `screened`, outliers have been removed already.
 
-    The last few opinions are remembered, since all methods on a problem get the same one.
+    The last few assessments are remembered, since all methods on a problem get the same one.
     """
     digest = hashlib.blake2b(repr((phi.shape, y.shape, intercept, standardize, screened)).encode())
     for values in (phi, y):
         digest.update(values.dtype.char.encode())
         digest.update(np.ascontiguousarray(values).data)
     key = digest.digest()
-    opinion = _opinions.get(key) or _form_opinion(phi, y, intercept, standardize, screened)
+    assessment = _assessments.get(key) or _assess(phi, y, intercept, standardize, screened)
     with _lock:
-        _opinions[key] = opinion
-        for old in list(_opinions)[:-_REMEMBERED]:
-            del _opinions[old]
-    return opinion
+        _assessments[key] = assessment
+        for old in list(_assessments)[:-_REMEMBERED]:
+            del _assessments[old]
+    return assessment
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class _Candidate:
     y: Floats
     fit: Result
 
-    def changing(self, method: str = _JUDGE, **options: bool) -> "_Candidate":
+    def changing(self, method: str = _USUAL_METHOD, **options: bool) -> "_Candidate":
         chosen: dict[str, Any] = {**self.fit.options, **options}
         return _Candidate(self.phi, self.y, solve(self.phi, self.y, method, **chosen))
 
@@ -141,27 +141,27 @@ class _Candidate:
         return other.held_out / max(self.held_out, NOISE_FLOOR)
 
 
-def _form_opinion(
+def _assess(
     phi: Floats, y: Floats, intercept: bool, standardize: bool, screened: bool
-) -> Opinion:
-    first = solve(phi, y, _JUDGE, intercept=intercept, standardize=standardize)
+) -> Assessment:
+    first = solve(phi, y, _USUAL_METHOD, intercept=intercept, standardize=standardize)
     best = _with_offset(_Candidate(phi, y, first))
     outliers: Ints = np.zeros(0, dtype=int)
     if not screened:
         outliers = find_outliers(phi, y, intercept=best.uses("intercept"), standardize=standardize)
     if len(outliers):
         best = _with_offset(best.without(outliers))
-    units_gain = rival_gain = None
+    units_gain = alternative_gain = None
     if _has_uneven_columns(best.plain.phi):
         rescaled = best.changing(standardize=not standardize)
         if units_gain := rescaled.gain_over(best):
             best = rescaled
     if best.variance > _UNSURE * energy(best.fit.mean) or _failed_prediction(best):
-        rival = best.changing(_RIVAL)
-        if _is_sparse(rival) and (rival_gain := rival.gain_over(best)):
-            best = rival
+        alternative = best.changing(_ALTERNATIVE)
+        if _is_sparse(alternative) and (alternative_gain := alternative.gain_over(best)):
+            best = alternative
     noise_std = max(best.fit.noise_std, NOISE_FLOOR)
-    return Opinion(
+    return Assessment(
         fit=best.fit,
         variance=best.variance,
         plain_distance=nearest_plain_distance(
@@ -169,7 +169,7 @@ def _form_opinion(
         ),
         outliers=outliers,
         units_gain=units_gain,
-        rival_gain=rival_gain,
+        alternative_gain=alternative_gain,
         failed_prediction=_failed_prediction(best),
     )
 
@@ -204,7 +204,7 @@ def _failed_prediction(candidate: _Candidate) -> float | None:
     tested where Φ measures coefficients one by one, since then no row can predict another.
     """
     phi, y = candidate.plain.phi, candidate.plain.y
-    if not y.any() or only_witnesses(phi).mean() > 1 / 2:
+    if not y.any() or high_leverage(phi).mean() > 1 / 2:
         return None
     if candidate.predictive.spare * y[0].size > _ENOUGH_TO_SPARE:
         return None
