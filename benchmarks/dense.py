@@ -4,11 +4,21 @@ import numpy as np
 from scipy.linalg import block_diag, toeplitz
 
 
-def dense_divsbl(phi, y, size, threshold, max_iter=800, learn_correlation=None, whole_trace=False):
+def dense_divsbl(
+    phi,
+    y,
+    size,
+    threshold,
+    max_iter=800,
+    learn_correlation=None,
+    whole_trace=False,
+    unit_diagonal=False,
+):
     """The authors' scaling, order of steps and stopping rule. Returns (μ, std, γ, σ², rounds).
 
     Φ and y may be complex, and y may have a column for each vector. `size` is one block size, or
-    a list with the length of every block.
+    a list with the length of every block. `learn_correlation` gets the surviving blocks' estimates
+    of B_i, the round, and the places at which those blocks start.
     """
     m, n = phi.shape
     vectors = y.size // m
@@ -40,9 +50,15 @@ def dense_divsbl(phi, y, size, threshold, max_iter=800, learn_correlation=None, 
         estimates = [
             s / np.sqrt(np.outer(gamma[b], gamma[b])) for s, b in zip(moments, blocks, strict=True)
         ]
-        matrices = (learn_correlation or toeplitz_corrected)(estimates, rounds)
+        matrices = (learn_correlation or toeplitz_corrected)(
+            estimates, rounds, [int(block[0]) for block in blocks]
+        )
         for block, s, matrix in zip(blocks, moments, matrices, strict=True):
             gamma[block] = _swept(np.sqrt(gamma[block]), s, np.linalg.inv(matrix)) ** 2
+            if unit_diagonal:  # the same prior, with B's diagonal moved into γ
+                spread = np.sqrt(matrix.diagonal())
+                gamma[block] *= spread**2
+                matrix /= np.outer(spread, spread)
         if whole_trace:
             trace = np.trace(phi @ covariance @ phi.conj().T)
         else:
@@ -58,7 +74,7 @@ def dense_divsbl(phi, y, size, threshold, max_iter=800, learn_correlation=None, 
     return mean * unit, std * unit, variances * unit**2, noise * unit**2, rounds
 
 
-def toeplitz_corrected(estimates, _round=None):
+def toeplitz_corrected(estimates, *_):
     matrices = []
     for estimate in estimates:
         r = estimate.diagonal(1).mean() / estimate.diagonal().mean() if len(estimate) > 1 else 0.0

@@ -11,6 +11,8 @@ import numpy as np
 from divsbl.arrays import Floats, Ints
 from divsbl.heartbeat import checkpoint
 from divsbl.solvers.inference.blocks import Blocks
+from divsbl.solvers.inference.e_step import EStep, Posterior, Prior
+from divsbl.solvers.inference.exact import ExactEStep
 from divsbl.solvers.parts import as_parts, energy
 from divsbl.solvers.result import Round
 from divsbl.solvers.selection import nested_misfits
@@ -23,7 +25,6 @@ NOISE_FLOOR = 1e-12
 _LARGEST_NOISE_STD = 1e50
 # Least squares tells the noise once there are this many more rows than columns.
 _FEWEST_SPARE = 4
-_FALLING, _FAR_ABOVE = 0.97, 4
 
 Callback = Callable[[Round], object]
 
@@ -94,10 +95,10 @@ class Model:
             return shared
         return shared[:, None].repeat(self.vectors, axis=1)
 
-    def noise(self, estimate: float) -> float:
+    def noise(self, estimate: float | Floats) -> float:
         """The known noise variance if there is one, else `estimate`; never quite zero."""
         chosen = estimate if self.noise_var is None else self.noise_var
-        return max(chosen, NOISE_FLOOR * Y_RMS**2)
+        return max(float(chosen), NOISE_FLOOR * Y_RMS**2)
 
     @cached_property
     def least_squares_noise(self) -> float:
@@ -107,12 +108,15 @@ class Model:
             return math.inf
         return self.noise(float(nested_misfits(self.columns, self.y)[-1]) / spare / self.vectors)
 
-    def noise_is_unsettled(self, old: float, new: float) -> bool:
-        """Whether σ² is still falling towards the much lower one of least squares.
+    @cached_property
+    def e_step(self) -> EStep:
+        """The exact E-step, for a batch of this one piece."""
+        return ExactEStep(self.columns, self.y[None])
 
-        With rows to spare, the estimate of x hardly moves meanwhile, and a run would stop early.
-        """
-        return new < _FALLING * old and old > _FAR_ABOVE * self.least_squares_noise
+    def condition(self, scale: Floats, noise_var: float, mean: Floats | None = None) -> Posterior:
+        """The posterior, without a batch axis, under independent priors of these deviations."""
+        prior = Prior(scale[None], mean=None if mean is None else mean[None])
+        return self.e_step.condition(prior, np.array([noise_var]))[0]
 
 
 def _norm(values: Floats) -> float:
@@ -191,8 +195,3 @@ class Monitor:
         answer = self.callback(now) if self.callback else None
         self.stopped = isinstance(answer, bool | np.bool_) and bool(answer)
         return self.stopped
-
-
-def settled(new: Floats, old: Floats, tol: float) -> bool:
-    """Whether `new` is within `tol` of `old`, relative to its norm."""
-    return energy(new - old) <= tol * tol * energy(new)

@@ -22,6 +22,9 @@ def as_parts(values: Floats) -> Floats:
 
 def energy(values: Floats) -> float:
     """The sum of all squared magnitudes."""
+    if values.dtype.kind == "f":
+        flat = values.ravel("K")
+        return float(flat.dot(flat))
     return float(np.vdot(values, values).real)
 
 

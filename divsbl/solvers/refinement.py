@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from divsbl.arrays import Floats
+from divsbl.solvers.gaussian import ridge_solve
 from divsbl.solvers.inference.start import unpruned_fit
 from divsbl.solvers.model import Model, Monitor, normalise
 from divsbl.solvers.parts import energy, row_energies
@@ -22,6 +23,9 @@ _WIDE_RANGE, _ROUNDING = 1e-4, 1e-24
 # The run has found whatever is this many times larger than what it left unexplained.
 _EXPLAINED = 10
 _FEWEST_SPARE = 8
+# The search for a signal in the rest starts with no idea where it lies, and in so many rounds
+# gains up to this much in cost on noise alone.
+_ROUNDS, _CHANCE_GAIN = 16, 30
 
 
 def refined(
@@ -50,10 +54,15 @@ def _excess(model: Model, result: Result) -> Floats | None:
     """
     ranked = largest(result.mean, model.m)
     columns, total = model.columns[ranked], energy(model.y)
+    if len(ranked) == 0:
+        return None
+    # Nearly every problem ends here, so the normal equations are worth their speed.
+    if energy(model.y - columns.T @ ridge_solve(columns, model.y, _ROUNDING)) > _WIDE_RANGE * total:
+        return None
     misfits = nested_misfits(columns, model.y)
-    # A run that is told the noise fits y whatever it has missed, but not with few coefficients.
-    unexplained = result.noise_std**2 * model.y.size
+    unexplained = max(result.noise_std**2 * model.y.size, energy(model.residual(result.mean)))
     if model.noise_var is not None:
+        # A run that is told the noise fits y whatever it has missed, but not with few coefficients.
         unexplained = energy(model.y - columns.T @ result.mean[ranked])
     count = int((misfits < min(_WIDE_RANGE * total, _EXPLAINED * unexplained)).argmax())
     spare = model.m - count
@@ -69,5 +78,7 @@ def _excess(model: Model, result: Result) -> Floats | None:
 
     rest = normalise(model.columns.T, model.residual(offset), None)
     noise_var = min(misfits[count] / spare, unexplained / model.m) / model.vectors
-    holds_signal = unpruned_fit(rest, gamma / rest.x_unit**2, noise_var / rest.y_unit**2)
+    holds_signal = unpruned_fit(
+        rest, gamma / rest.x_unit**2, noise_var / rest.y_unit**2, _ROUNDS, _CHANCE_GAIN
+    )
     return offset if holds_signal else None

@@ -106,8 +106,7 @@ def test_standardize_leaves_a_column_of_rounding_error_at_zero(method):
 def test_a_small_block_is_found_beside_a_huge_one(method, ratio):
     if method == "horseshoe" and ratio > 1e4:
         pytest.skip("the sampler's σ cannot fall below a millionth of y")
-    m = 200 if method == "least-norm" else 48
-    for seed in range(2):
+    for seed, m in enumerate([200, 200] if method == "least-norm" else [48, 48, 200, 200]):
         phi, y, x = one_block(seed, m)
         huge = np.zeros(64)
         huge[50:54] = ratio * np.random.default_rng(seed).standard_normal(4)

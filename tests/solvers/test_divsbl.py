@@ -92,10 +92,11 @@ def test_any_shape_follows_the_dense_transcription(m, n, size, whole, seed):
 def one_step_ascent():
     multipliers = {}
 
-    def learn(estimates, k):
+    def learn(estimates, k, places):
         target = np.linalg.slogdet(np.mean(estimates, axis=0))[1]
-        matrices = [u / (1 + 2 * multipliers.get(i, 0)) for i, u in enumerate(estimates)]
-        for i, matrix in enumerate(matrices):
+        divisors = [1 + 2 * multipliers.get(i, 0) for i in places]
+        matrices = [u / divisor for u, divisor in zip(estimates, divisors, strict=True)]
+        for i, matrix in zip(places, matrices, strict=True):
             old = 1 + 2 * multipliers.get(i, 0)
             new = old + 2 * (np.linalg.slogdet(matrix)[1] - target) / k
             multipliers[i] = (np.clip(new, old / 2, 2 * old) - 1) / 2
@@ -107,17 +108,17 @@ def one_step_ascent():
 @pytest.mark.parametrize(
     ("options", "rounds", "learn"),
     [
-        ({"correlation": "identity"}, 6, lambda us, _: [np.eye(len(u)) for u in us]),
+        ({"correlation": "identity"}, 6, lambda us, *_: [np.eye(len(u)) for u in us]),
         (
             {"correlation": "common"},
             6,
-            lambda us, _: toeplitz_corrected([np.mean(us, axis=0)] * len(us)),
+            lambda us, *_: toeplitz_corrected([np.mean(us, axis=0)] * len(us)),
         ),
-        ({"toeplitz": False, "constraint": "none"}, 6, lambda us, _: us),
+        ({"toeplitz": False, "constraint": "none"}, 6, lambda us, *_: us),
         (
             {"toeplitz": False, "correlation": "common"},
             1,
-            lambda us, _: [np.mean(us, axis=0)] * len(us),
+            lambda us, *_: [np.mean(us, axis=0)] * len(us),
         ),
         ({"toeplitz": False, "constraint": "one-step"}, 2, None),
     ],
@@ -131,6 +132,19 @@ def test_correlation_modes_follow_their_equations(problem, options, rounds, lear
     assert result.mean == pytest.approx(dense[0], abs=1e-4 * np.abs(dense[0]).max())
     if learn:
         assert_same(result, dense, rel=1e-4)
+
+
+def test_each_block_keeps_its_own_multiplier_when_others_are_pruned(problem):
+    p = problem(length=48, blocks=2, block_length=5)
+    options = {"preset": "reference", "prune_threshold": 0.2, "toeplitz": False, "max_iter": 8}
+    phi = p.phi[:, ::-1]
+    result = divsbl.solve(phi, p.y, block_size=6, history=True, **options)
+    # Before the last round, the first blocks have gone and several later ones remain.
+    alive = result.history[-2].gamma[::6] > 0
+    assert not alive[0]
+    assert alive.sum() > 1
+    dense = dense_divsbl(phi, p.y, 6, 0.2, 8, one_step_ascent(), unit_diagonal=True)
+    assert_same(result, dense, rel=1e-4)
 
 
 def test_dual_ascent_meets_its_constraint_and_cancels_under_the_correction():

@@ -202,7 +202,7 @@ def test_a_full_correlation_matrix_works_in_unequal_groups():
     phi, y = small_problem(10, 16, True, 3)
     options = {"preset": "reference", "prune_threshold": 0, "toeplitz": False, "constraint": "none"}
     result = divsbl.solve(phi, y, groups=np.arange(5).repeat(lengths), max_iter=4, **options)
-    dense = dense_divsbl(phi, y, lengths, 0, 4, lambda estimates, _: estimates)
+    dense = dense_divsbl(phi, y, lengths, 0, 4, lambda estimates, *_: estimates)
     assert result.mean == pytest.approx(dense[0], abs=1e-5)
 
 

@@ -3,22 +3,18 @@
 It minimises yᵀC⁻¹y + log det C, where C = σ²I + Φ·diag(γ_i B)·Φᵀ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Bools, Floats
 from divsbl.settings import setting
 from divsbl.solvers.divsbl.steps import surviving_blocks, toeplitz_correction
-from divsbl.solvers.gaussian import Posterior, em_noise
-from divsbl.solvers.inference.block_learning import (
-    SPECTRUM_THRESHOLD,
-    BlockPrior,
-    Ending,
-    prune_option,
-)
+from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.correlation import Markov
+from divsbl.solvers.inference.e_step import EStep, Prior
+from divsbl.solvers.inference.em import EM, SPECTRUM_THRESHOLD, prune_option
 from divsbl.solvers.inference.stall import compressible_restart, sparse_restart
 from divsbl.solvers.inference.start import Start, find_start, start_option
 from divsbl.solvers.model import Model, Monitor
@@ -30,6 +26,8 @@ _FIRST_NOISE = 3e-3
 _TOLERANCE = 1e-4
 # The automatic threshold is a multiple of σ², capped at a share of a coefficient's mean energy.
 _NOISE_MULTIPLE, _ENERGY_CAP = 5, 0.15
+# In a trace, the diagonal counts once and the band beside it twice.
+_BAND_WEIGHTS = np.array([1.0, 2.0])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +46,7 @@ class BSBLOptions(Options):
 def run(model: Model, options: BSBLOptions, monitor: Monitor) -> Result:
     if options.adapt_start and options.prune_threshold is None:
         return refined(_with_restart, model, options, monitor)
-    return _learn(find_start(model, options.adapt_start), options, monitor).result(monitor)
+    return _learn(find_start(model, options.adapt_start), options, monitor).result(monitor.rounds)
 
 
 def _with_restart(model: Model, options: BSBLOptions, monitor: Monitor) -> Result:
@@ -59,55 +57,66 @@ def _with_restart(model: Model, options: BSBLOptions, monitor: Monitor) -> Resul
         second = sparse_restart(start, end) or compressible_restart(start, end)
         if second:
             end = _learn(second, options, monitor)
-    return end.result(monitor)
+    return end.result(monitor.rounds)
 
 
-def _learn(start: Start, options: BSBLOptions, monitor: Monitor) -> Ending:
-    model = start.model
-    blocks = model.blocks(options.block_size)
-    prior = BlockPrior.start(model, blocks, blocks.spread(blocks.mean(start.gamma(1.0))))
-    noise_var = start.noise(_FIRST_NOISE)
-    mean = model.zeros()
-    converged = False
-    while not converged and monitor.rounds < options.max_iter:
-        alive = surviving_blocks(prior.gamma, prior.blocks, _threshold(start, options, noise_var))
-        if pruned := not alive.all():
-            prior = prior.keep(alive)
-        belief = prior.condition(model.y, noise_var, 2)
-        previous, mean = mean, prior.blocks.scatter(belief.mean)
-        converged = not pruned and start.has_settled(
-            mean, previous, belief, options.tol, _TOLERANCE
+def _learn(start: Start, options: BSBLOptions, monitor: Monitor) -> "BSBL":
+    state = BSBL.start(start.batch, start.model.blocks(options.block_size), options)
+    return state.solve(start.model, options.max_iter, monitor)
+
+
+@dataclass(eq=False, kw_only=True)
+class BSBL(EM):
+    options: BSBLOptions
+    blocks: Blocks = field()
+    # The automatic threshold's multiple of σ², and its cap.
+    multiple: Floats
+    cap: Floats
+
+    @classmethod
+    def start(cls, batch: Batch, blocks: Blocks, options: BSBLOptions) -> "BSBL":
+        scale = np.sqrt(blocks.spread(blocks.mean(batch.first_gamma(1.0))))
+        return cls(
+            batch=batch,
+            prior=Prior(scale, np.ones(scale.shape, bool), Markov.identity(scale.shape), width=2),
+            noise_var=batch.first_noise(_FIRST_NOISE),
+            options=options,
+            blocks=blocks,
+            multiple=np.where(batch.is_spectrum, SPECTRUM_THRESHOLD, _NOISE_MULTIPLE),
+            cap=_ENERGY_CAP * batch.mean_energy,
         )
-        new_noise = model.noise(em_noise(belief, noise_var, model.m))
-        converged = converged and not model.noise_is_unsettled(noise_var, new_noise)
-        # A run that has converged keeps the prior that gave its estimate.
-        if not converged:
-            prior, noise_var = _updated(prior, belief, options.correlated), new_noise
-        if monitor.report(prior.round, belief, noise_var):
-            break
-    return Ending(prior, belief, noise_var, converged)
 
+    def step(self, e_step: EStep, k: int) -> Bools:
+        batch = self.batch
+        none_pruned = self.prune(surviving_blocks(self.prior.gamma, self.blocks, self._threshold()))
+        posterior, previous = self.condition(e_step)
+        noise_var = batch.noise(posterior.em_noise(self.noise_var, batch.m))
+        converged = none_pruned & batch.has_settled(
+            posterior, previous, self.options.tol, _TOLERANCE
+        )
+        if np.count_nonzero(converged):
+            converged &= ~batch.noise_is_unsettled(self.noise_var, noise_var)
+        self.advance(self._updated(posterior.z_moments()), noise_var, converged)
+        return converged
 
-def _threshold(start: Start, options: BSBLOptions, noise_var: float) -> float:
-    if options.prune_threshold is not None:
-        return options.prune_threshold
-    multiple = SPECTRUM_THRESHOLD if start.is_spectrum else _NOISE_MULTIPLE
-    return min(multiple * noise_var, _ENERGY_CAP * start.mean_energy)
+    def _threshold(self) -> Floats:
+        if self.options.prune_threshold is not None:
+            return np.full(len(self.batch), float(self.options.prune_threshold))
+        return np.minimum(self.multiple * self.noise_var, self.cap)
 
-
-def _updated(prior: BlockPrior, belief: Posterior, correlated: bool) -> BlockPrior:
-    if len(prior.scale) == 0:
-        return prior
-    moments = belief.z_moments()
-    if correlated:
-        correlation = toeplitz_correction(moments, prior.blocks, common=True, fallback=0.99)
-    else:
-        correlation = Markov.identity(len(moments))
-    growth = variance_growth(moments, correlation, prior.blocks)
-    return prior.updated(prior.scale * np.sqrt(growth), correlation)
+    def _updated(self, moments: Floats) -> Prior:
+        prior, blocks = self.prior, self.blocks
+        if self.options.correlated:
+            correlation = toeplitz_correction(
+                moments, blocks, common_to=prior.active, fallback=0.99
+            )
+        else:
+            correlation = Markov.identity(prior.scale.shape)
+        growth = blocks.spread(np.sqrt(variance_growth(moments, correlation, blocks)))
+        return prior.updated(prior.scale * growth, correlation)
 
 
 def variance_growth(moments: Floats, correlation: Markov, blocks: Blocks) -> Floats:
-    """The new γ_i = tr(B⁻¹(Σⁱ + μⁱμⁱᵀ))/L over the old, for each coefficient."""
-    traces = (correlation.inverse_bands() * moments) @ (1.0, 2.0)
-    return blocks.spread(np.maximum(blocks.mean(traces), 1e-16))
+    """The new γ_i = tr(B⁻¹(Σⁱ + μⁱμⁱᵀ))/L over the old, for each block."""
+    traces = (correlation.inverse_bands() * moments) @ _BAND_WEIGHTS
+    return np.maximum(blocks.mean(traces), 1e-16)

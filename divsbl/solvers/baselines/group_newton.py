@@ -53,7 +53,7 @@ class GroupSolver:
             self.columns, self.y = rotated[:-1], rotated[-1]
         self.blocks = model.blocks(block_size)
         self.largest = float(self._norms(model.columns @ model.y).max())
-        self.eta: Floats = np.zeros(len(self.blocks.ids))
+        self.eta: Floats = np.zeros(len(self.blocks))
         self.converged = True
 
     @property
@@ -64,10 +64,14 @@ class GroupSolver:
         """Minimise at λ = share·λ_max, to a relative duality gap of `tol`."""
         fit = self._evaluate(max(share * self.largest, 1e-100), self.eta)
         while True:
-            pulls = self.columns @ fit.dual
-            norms = self._norms(pulls)
+            correlations = self.columns @ fit.dual
+            norms = self._norms(correlations)
             self.converged = self._gap(fit, norms) <= tol
-            if self.converged or self.exhausted or (better := self._step(fit, pulls, norms)) is fit:
+            if (
+                self.converged
+                or self.exhausted
+                or (better := self._step(fit, correlations, norms)) is fit
+            ):
                 break
             fit = better
             self.monitor.report(self._round, fit)
@@ -110,28 +114,33 @@ class GroupSolver:
         primal = square / 2 + fit.eta @ norms
         return float(1 - shrink * (self.y @ fit.dual - shrink * square / 2) / primal)
 
-    def _white_directions(self, fit: Fit, pulls: Floats, free: Bools) -> Floats:
+    def _white_directions(self, fit: Fit, correlations: Floats, free: Bools) -> Floats:
         """L⁻¹Φ_iΦ_iᵀC⁻¹y as a column for each free group, where C = LLᵀ."""
         members = free.repeat(self.blocks.lengths).nonzero()[0]
         lengths = self.blocks.lengths[free]
         by_group = np.zeros((len(lengths), len(members)))
-        by_group[np.arange(len(lengths)).repeat(lengths), np.arange(len(members))] = pulls[members]
+        by_group[np.arange(len(lengths)).repeat(lengths), np.arange(len(members))] = correlations[
+            members
+        ]
         directions = by_group @ self.columns[members]
         return np.asarray(dtrsm(1.0, fit.factor, directions.T, lower=1))
 
-    def _step(self, fit: Fit, pulls: Floats, norms: Floats) -> Fit:
+    def _step(self, fit: Fit, correlations: Floats, norms: Floats) -> Fit:
         """The next point, or `fit` itself if none is better."""
         free = fit.eta > 0
         # Admit the worst violators only, so that the Hessian stays small.
         worst = np.argsort(np.where(free, 0, -norms))[: max(10, int(free.sum()))]
         free[worst[norms[worst] > 1]] = True
-        white = self._white_directions(fit, pulls, free)
+        white = self._white_directions(fit, correlations, free)
         hessian = 2 * white.T @ white
         hessian[np.diag_indices_from(hessian)] *= 1 + 1e-8
         hessian[np.diag_indices_from(hessian)] += 1e-14 * hessian.max()
-        root, pull = np.linalg.cholesky(hessian), norms[free]
+        root, free_norms = np.linalg.cholesky(hessian), norms[free]
         # Newton on 1/‖Φ_iᵀC⁻¹y‖ = 1 is exact for orthogonal groups; plain Newton always descends.
-        for descent, lengths in ((2 * pull**2 * (pull - 1), 1), (pull**2 - 1, 20)):
+        for descent, lengths in (
+            (2 * free_norms**2 * (free_norms - 1), 1),
+            (free_norms**2 - 1, 20),
+        ):
             target = root.T @ fit.eta[free] + dtrsv(root, descent, lower=1)
             eta = np.zeros_like(fit.eta)
             eta[free] = nnls(root.T, target, maxiter=50 * len(target))[0]

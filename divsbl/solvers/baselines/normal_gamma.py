@@ -4,14 +4,16 @@ It minimises the convex ‖y − Φx‖²/2σ² + Σ(x_j²/2θ_j + θ_j/θ* − 
 Intervals are conditional on the final variances θ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Bools, Floats
 from divsbl.settings import setting
-from divsbl.solvers.gaussian import em_noise, posterior
-from divsbl.solvers.model import Model, Monitor, settled
+from divsbl.solvers.inference.e_step import EStep, Prior
+from divsbl.solvers.inference.em import EM
+from divsbl.solvers.inference.start import Start
+from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
 from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result, Round
@@ -50,29 +52,34 @@ def run(model: Model, options: NormalGammaOptions, monitor: Monitor) -> Result:
 
 
 def _learn(model: Model, options: NormalGammaOptions, monitor: Monitor) -> Result:
-    scale = options.scale * model.mean_energy / (options.focus + 1.5)
-    theta: Floats = np.full(model.n, model.mean_energy)
-    noise_var = model.noise(_FIRST_NOISE)
-    mean: Floats = np.zeros(model.n)
-    converged = False
-    while not converged and monitor.rounds < options.max_iter:
-        belief = posterior(model.columns, model.y, np.sqrt(theta), noise_var)
-        previous, mean = mean, belief.mean
-        theta = update_variances(mean, scale, options.focus)
-        last_noise, noise_var = noise_var, model.noise(em_noise(belief, noise_var, model.m))
-        converged = settled(mean, previous, options.tol)
-        converged = converged and not model.noise_is_unsettled(last_noise, noise_var)
-        if monitor.report(Round, mean, theta, None, noise_var):
-            break
-    return Result(
-        mean=mean,
-        std=belief.std,
-        gamma=theta,
-        noise_std=noise_var**0.5,
-        n_iter=monitor.rounds,
-        converged=converged,
+    batch = Start(model).batch
+    state = NormalGamma(
+        batch=batch,
+        prior=Prior(np.sqrt(batch.first_gamma(model.mean_energy))),
+        noise_var=batch.first_noise(_FIRST_NOISE),
+        options=options,
     )
+    return state.solve(model, options.max_iter, monitor).result(monitor.rounds)
 
 
-def update_variances(x: Floats, scale: float, focus: float) -> Floats:
+@dataclass(eq=False, kw_only=True)
+class NormalGamma(EM):
+    options: NormalGammaOptions
+
+    def step(self, e_step: EStep, k: int) -> Bools:
+        batch, options, last_noise = self.batch, self.options, self.noise_var
+        posterior, previous = self.condition(e_step)
+        scale = batch.mean_energy[:, None] * (options.scale / (options.focus + 1.5))
+        self.prior = Prior(np.sqrt(update_variances(posterior.mean, scale, options.focus)))
+        self.noise_var = batch.noise(posterior.em_noise(last_noise, batch.m))
+        converged = batch.moved_less(posterior.mean, previous, options.tol)
+        if np.count_nonzero(converged):
+            converged &= ~batch.noise_is_unsettled(last_noise, self.noise_var)
+        return converged
+
+    def round(self, piece: int = 0) -> Round:
+        return replace(super().round(piece), cost=None)  # it minimises something else
+
+
+def update_variances(x: Floats, scale: float | Floats, focus: float) -> Floats:
     return scale * (focus / 2 + np.sqrt(focus**2 / 4 + x * x / (2 * scale)))

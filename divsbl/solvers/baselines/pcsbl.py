@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Bools, Floats
 from divsbl.settings import setting
-from divsbl.solvers.gaussian import em_noise, posterior
+from divsbl.solvers.inference.batch import Batch
+from divsbl.solvers.inference.e_step import EStep, Prior
+from divsbl.solvers.inference.em import EM
 from divsbl.solvers.inference.start import find_start, start_option
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
 from divsbl.solvers.refinement import refined
-from divsbl.solvers.result import Result, Round
+from divsbl.solvers.result import Result
 
 _RATE = 1e-10  # the paper's b
 _FIRST_NOISE = 3e-3
@@ -55,33 +57,43 @@ def run(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:
 
 
 def _learn(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:
-    tol = _TOLERANCE if model.noise_var is None else _TOLERANCE_WITH_KNOWN_NOISE
-    start = find_start(model, options.adapt_start)
-    gamma, noise_var = start.gamma(1.0), start.noise(_FIRST_NOISE)
-    mean = model.zeros()
-    converged = False
-    while not converged and monitor.rounds < options.max_iter:
-        belief = posterior(model.columns, model.y, np.sqrt(gamma), noise_var)
-        energy = _couple(gamma * belief.z_moments()[:, 0], options.coupling)
-        gamma = 1 / _couple(options.shape / (energy / 2 + _RATE * start.share), options.coupling)
-        last_noise, noise_var = noise_var, model.noise(em_noise(belief, noise_var, model.m))
-        previous, mean = mean, belief.mean
-        converged = start.has_settled(mean, previous, belief, options.tol, tol)
-        converged = converged and not model.noise_is_unsettled(last_noise, noise_var)
-        if monitor.report(Round, mean, gamma, None, noise_var, belief.cost):
-            break
-    return Result(
-        mean=mean,
-        std=model.for_each_vector(belief.std),
-        gamma=model.for_each_vector(gamma),
-        noise_std=noise_var**0.5,
-        n_iter=monitor.rounds,
-        converged=converged,
-    )
+    state = PCSBL.start(find_start(model, options.adapt_start).batch, options)
+    return state.solve(model, options.max_iter, monitor).result(monitor.rounds)
+
+
+@dataclass(eq=False, kw_only=True)
+class PCSBL(EM):
+    options: PCSBLOptions
+    rate: Floats  # (P, 1) the paper's b, in the scale that the dominant coefficients leave
+    automatic_tol: Floats
+
+    @classmethod
+    def start(cls, batch: Batch, options: PCSBLOptions) -> "PCSBL":
+        noise_is_known = batch.lowest_noise == batch.highest_noise
+        return cls(
+            batch=batch,
+            prior=Prior(np.sqrt(batch.first_gamma(1.0))),
+            noise_var=batch.first_noise(_FIRST_NOISE),
+            options=options,
+            rate=_RATE * batch.share[:, None],
+            automatic_tol=np.where(noise_is_known, _TOLERANCE_WITH_KNOWN_NOISE, _TOLERANCE),
+        )
+
+    def step(self, e_step: EStep, k: int) -> Bools:
+        batch, options, last_noise = self.batch, self.options, self.noise_var
+        posterior, previous = self.condition(e_step)
+        energy = _couple(self.prior.gamma * posterior.z_moments()[:, :, 0], options.coupling)
+        precision = _couple(options.shape / (energy / 2 + self.rate), options.coupling)
+        self.prior = Prior(1 / np.sqrt(precision))
+        self.noise_var = batch.noise(posterior.em_noise(last_noise, batch.m))
+        converged = batch.has_settled(posterior, previous, options.tol, self.automatic_tol)
+        if np.count_nonzero(converged):
+            converged &= ~batch.noise_is_unsettled(last_noise, self.noise_var)
+        return converged
 
 
 def _couple(values: Floats, coupling: float) -> Floats:
-    coupled = values.copy()
-    coupled[1:] += coupling * values[:-1]
-    coupled[:-1] += coupling * values[1:]
+    coupled, shared = values.copy(), coupling * values
+    coupled[:, 1:] += shared[:, :-1]
+    coupled[:, :-1] += shared[:, 1:]
     return coupled

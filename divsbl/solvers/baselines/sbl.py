@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from divsbl.arrays import Bools
+from divsbl.arrays import Bools, Floats
 from divsbl.settings import setting
-from divsbl.solvers.gaussian import Posterior
-from divsbl.solvers.inference.block_learning import BlockPrior, Ending
-from divsbl.solvers.inference.blocks import Blocks
+from divsbl.solvers.inference.batch import Batch
+from divsbl.solvers.inference.e_step import EStep, Posterior, Prior
+from divsbl.solvers.inference.em import EM
 from divsbl.solvers.inference.start import find_start, start_option
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
@@ -56,47 +56,75 @@ def run(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
 
 
 def _learn(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
-    start = find_start(model, options.adapt_start)
-    prior = BlockPrior.start(model, Blocks.covering(model.n, 1), start.gamma(2 * model.mean_energy))
-    noise_var = start.noise(_FIRST_NOISE)
-    mean = model.zeros()
-    alive: Bools = np.ones(model.n, dtype=bool)
-    # q²/s of an idle coefficient scatters around 1, and less so the more parts it is a mean of.
-    level = 1 + (options.relevance - 1) / model.parts**0.5
-    converged = testing = False
-    while not converged and monitor.rounds < options.max_iter:
-        if not alive.all():
-            prior = prior.keep(alive)
-        belief = prior.condition(model.y, noise_var, 1)
-        prior = prior.updated(prior.scale * np.sqrt(belief.z_moments()[:, 0]), prior.correlation)
-        last_noise, noise_var = noise_var, model.noise(_update_noise(belief, noise_var, model))
-        previous, mean = mean, prior.blocks.scatter(belief.mean)
-        alive = prior.gamma > min(_NOISE_SHARE * noise_var, _ENERGY_SHARE * start.mean_energy)
-        testing = testing or start.moved_less(mean, previous, _TESTING_TOLERANCE)
-        if testing:
-            alive &= _relevant(belief, level)
+    state = SBL.start(find_start(model, options.adapt_start).batch, options)
+    return state.solve(model, options.max_iter, monitor).result(monitor.rounds)
+
+
+@dataclass(eq=False, kw_only=True)
+class SBL(EM):
+    options: SBLOptions
+    staying: Bools  # (P, N) the coefficients that the next round keeps
+    testing: Bools  # (P,) whether the relevance test has begun
+
+    @classmethod
+    def start(cls, batch: Batch, options: SBLOptions) -> "SBL":
+        scale = np.sqrt(batch.first_gamma((2 * batch.mean_energy / batch.share)[:, None]))
+        active = np.ones(scale.shape, dtype=bool)
+        return cls(
+            batch=batch,
+            prior=Prior(scale, active),
+            noise_var=batch.first_noise(_FIRST_NOISE),
+            options=options,
+            staying=active,
+            testing=np.zeros(len(batch), dtype=bool),
+        )
+
+    def step(self, e_step: EStep, k: int) -> Bools:
+        batch, last_noise = self.batch, self.noise_var
+        if self.staying is not self.prior.active:
+            self.prior = self.prior.pruned(self.staying)
+        active = self.staying
+        posterior, previous = self.condition(e_step)
+        squares, variances = posterior.z_mean_squares(), posterior.z_covariance[:, :, 0]
+        self.prior = self.prior.updated(self.prior.scale * np.sqrt(squares + variances))
+        half_determined = posterior.explained * variances
+        self.noise_var = batch.noise(_update_noise(posterior, half_determined, last_noise, batch))
+
+        zero = np.minimum(_NOISE_SHARE * self.noise_var, _ENERGY_SHARE * batch.mean_energy)
+        staying = self.prior.gamma > zero[:, None]
+        if np.count_nonzero(self.testing) < len(batch):
+            self.testing = self.testing | batch.moved_less(
+                posterior.mean, previous, _TESTING_TOLERANCE
+            )
+        if np.count_nonzero(self.testing):
+            # q²/s of an idle coefficient scatters around 1, and less so the more parts it has.
+            level = 1 + (self.options.relevance - 1) / batch.parts**0.5
+            ratio = np.where(active, squares / np.maximum(half_determined, 1e-28), np.inf)
+            ratio[~self.testing] = np.inf
+            if ratio.min() < level:
+                staying &= _relevant(ratio, level, active)
+        converged: Bools = (staying == active).all(axis=1)
+        if np.count_nonzero(converged) < len(batch):
+            self.staying = staying
         # A spectrum has no zeros, so there the run does not wait for pruning to end.
-        if start.is_spectrum or alive.all():
-            converged = start.has_settled(mean, previous, belief, options.tol, _TOLERANCE)
-            converged = converged and not model.noise_is_unsettled(last_noise, noise_var)
-        if monitor.report(prior.round, belief, noise_var):
-            break
-    return Ending(prior, belief, noise_var, converged).result(monitor, correlations=False)
+        converged |= batch.is_spectrum
+        if np.count_nonzero(converged):
+            converged &= batch.has_settled(posterior, previous, self.options.tol, _TOLERANCE)
+        if np.count_nonzero(converged):
+            converged &= ~batch.noise_is_unsettled(last_noise, self.noise_var)
+        return converged
 
 
-def _relevant(belief: Posterior, level: float) -> Bools:
-    """Tipping and Faul's test of q²/s, failing at most the weakest tenth at a time."""
-    ratio = belief.z_mean_squares() / np.maximum(
-        belief.explained * belief.z_covariance[:, 0], 1e-28
-    )
-    keep = np.ones(len(ratio), dtype=bool)
-    weakest = np.argsort(ratio)[: max(1, len(ratio) // 10)]
-    keep[weakest] = ratio[weakest] >= level
-    return keep
-
-
-def _update_noise(belief: Posterior, noise_var: float, model: Model) -> float:
+def _update_noise(
+    posterior: Posterior, half_determined: Floats, old: Floats, batch: Batch
+) -> Floats:
     """EM, with half-determined coefficients counted extra: their γ is fitted to the same y."""
-    half_determined = float(belief.explained @ belief.z_covariance[:, 0])
-    dof = belief.dof + 2 * half_determined / model.parts
-    return (belief.misfit + noise_var * min(dof, model.m)) / model.m
+    dof = posterior.dof + half_determined.sum(axis=1) * (2 / batch.parts)
+    return np.asarray((posterior.misfit + old * np.minimum(dof, batch.m)) / batch.m)
+
+
+def _relevant(ratio: Floats, level: float, active: Bools) -> Bools:
+    """Tipping and Faul's test of q²/s, failing at most the weakest tenth at a time."""
+    tenth = np.maximum(active.sum(axis=1) // 10, 1)
+    last_to_fail = np.sort(ratio, axis=1)[np.arange(len(ratio)), tenth - 1]
+    return np.asarray((ratio >= level) | (ratio > last_to_fail[:, None]))

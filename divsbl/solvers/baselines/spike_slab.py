@@ -71,7 +71,7 @@ def _learn(model: Model, options: SpikeSlabOptions, monitor: Monitor) -> Result:
     x, residual = np.zeros(model.n), model.y.copy()
     last_round = monitor.rounds + len(ladder)
     for variance, spike in ladder[: options.max_iter - monitor.rounds]:
-        theta, settled = _climb(
+        theta, settled = _coordinate_ascent(
             model.columns, lengths, x, residual, variance, slab, spike, options.tol
         )
         if monitor.report(Round, x):
@@ -91,7 +91,7 @@ def _pilot_noise(model: Model) -> float:
 
 
 @kernel
-def _climb(
+def _coordinate_ascent(
     columns: Floats,
     lengths: Floats,
     x: Floats,

@@ -1,33 +1,31 @@
 """DivSBL: Algorithm 1 of Zhang, Zhu and Xia (NeurIPS 2024).
 
 EM on yᵀC⁻¹y + log det C, where C = σ²I + Φ·diag(G_i B_i G_i)·Φᵀ. Each line of the algorithm is a
-function in `divsbl_steps`; they run in the order of the authors' program.
+function in `steps`, and `DivSBL.step` runs them in the order of the authors' program.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Bools, Floats
+from divsbl.kernel import kernel
 from divsbl.memory import require_memory
-from divsbl.settings import setting
 from divsbl.solvers.divsbl import steps
-from divsbl.solvers.gaussian import em_noise, residual_noise
-from divsbl.solvers.inference.block_learning import (
-    SPECTRUM_THRESHOLD,
-    BlockPrior,
-    Ending,
-    prune_option,
-)
+from divsbl.solvers.divsbl.options import DivSBLOptions
+from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.correlation import Correlation, Dense, Markov, from_bands
+from divsbl.solvers.inference.e_step import EStep, Posterior, Prior
+from divsbl.solvers.inference.em import EM, SPECTRUM_THRESHOLD
 from divsbl.solvers.inference.stall import sparse_restart
-from divsbl.solvers.inference.start import Start, find_start, start_option
+from divsbl.solvers.inference.start import Start, find_start
 from divsbl.solvers.model import Model, Monitor
-from divsbl.solvers.options import Options, random_seed, round_limit, tolerance
 from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result
+
+__all__ = ["DivSBL", "DivSBLOptions", "run"]
 
 _FIRST_NOISE = 7e-3
 _REFERENCE_NOISE, _REFERENCE_THRESHOLD, _REFERENCE_TOLERANCE = 1e-3, 1e-2, 1e-4
@@ -45,68 +43,11 @@ _MATRIX_COPIES = 6
 _COMPLEX_START = 0.1
 
 
-@dataclass(frozen=True, kw_only=True)
-class DivSBLOptions(Options):
-    preset: str = setting(
-        "default",
-        "Preset",
-        "'reference' scales, prunes and stops as the authors' program does.",
-        choices=("default", "reference"),
-    )
-    correlation: str = setting(
-        "diversified",
-        "Correlation",
-        "A B_i for each block, one B for all blocks, or no correlation.",
-        choices=("diversified", "common", "identity"),
-        candidates=("diversified", "common"),
-    )
-    toeplitz: bool = setting(
-        True, "Toeplitz correction", "Replace each B_i by the AR(1) matrix with its lag-one ratio."
-    )
-    constraint: str = setting(
-        "one-step",
-        "Dual ascent",
-        "Pulls log det B_i towards log det B. It only rescales B_i, so it changes nothing "
-        "while the Toeplitz correction is on.",
-        choices=("none", "one-step", "complete"),
-    )
-    prune_threshold: float | None = prune_option()
-    noise_rule: str | None = setting(
-        None,
-        "Noise rule",
-        "The paper's whole trace, or only its diagonal blocks as in the authors' program, "
-        "which does better near 10 dB. Automatic follows the preset.",
-        kind=str,
-        choices=("whole-trace", "block-trace"),
-    )
-    initial_gamma: float = setting(
-        1.0,
-        "Initial γ",
-        "Where all variances start.",
-        low=1e-6,
-        high=1e8,
-        span=(0.1, 1e4),
-        log=True,
-    )
-    random_start: bool = setting(
-        False, "Random start", "Multiply each initial γ by a uniform draw from (0, 1)."
-    )
-    seed: int = random_seed("Fixes the random start.")
-    adapt_start: bool = start_option()
-    tol: float | None = tolerance(
-        None,
-        "Stop once μ changes by less than this share of its norm. Automatic is 1e-3 to 6e-3, by "
-        "the noise, and less on clean data. The reference preset stops once no entry changes by "
-        "this much, with 1e-4 as automatic.",
-    )
-    max_iter: int = round_limit(800)
-
-
 def run(model: Model, options: DivSBLOptions, monitor: Monitor) -> Result:
     adapt = options.adapt_start and options.preset != "reference"
     if adapt and options.prune_threshold is None:
         return refined(_with_restart, model, options, monitor)
-    return _learn(find_start(model, adapt), options, monitor).result(monitor)
+    return _learn(find_start(model, adapt), options, monitor).result(monitor.rounds)
 
 
 def _with_restart(model: Model, options: DivSBLOptions, monitor: Monitor) -> Result:
@@ -118,121 +59,177 @@ def _with_restart(model: Model, options: DivSBLOptions, monitor: Monitor) -> Res
         second = sparse_restart(start, end)
         if second:
             end = _learn(second, options, monitor)
-    return end.result(monitor)
+    return end.result(monitor.rounds)
 
 
-def _learn(start: Start, options: DivSBLOptions, monitor: Monitor) -> Ending:
-    """Algorithm 1."""
-    model, reference = start.model, options.preset == "reference"
-    block_trace = options.noise_rule == "block-trace" or (reference and not options.noise_rule)
-    blocks = model.blocks(options.block_size)
-    prior = BlockPrior.start(model, blocks, start.gamma(_initial_gamma(model, options)))
-    weights = steps.trace_weights(model.columns, blocks) if block_trace else None
-    width = max(2, blocks.size) if block_trace or not options.toeplitz else 2
-    if not options.toeplitz:
-        require_memory(
-            _MATRIX_COPIES * 8 * len(blocks.ids) * blocks.size**2,
-            f"A full matrix for each of {len(blocks.ids):,} blocks of up to {blocks.size:,}",
-            "Use shorter blocks, or turn the Toeplitz correction on.",
-        )
-    multipliers: Floats = np.zeros(len(blocks.ids))
-    noise_var = start.noise(_REFERENCE_NOISE if reference else _FIRST_NOISE)
-    mean = model.zeros()
-    converged = False
-    seen_noise = 0.0
+def _learn(start: Start, options: DivSBLOptions, monitor: Monitor) -> "DivSBL":
+    model = start.model
+    blocks, rule = model.blocks(options.block_size), options.noise_rule
+    block_trace = rule == "block-trace" or (options.preset == "reference" and not rule)
+    weights = steps.trace_weights(model.columns, blocks)[None] if block_trace else None
+    state = DivSBL.start(start.batch, blocks, options, weights)
+    return state.solve(model, options.max_iter, monitor)
 
-    while not converged and monitor.rounds < options.max_iter:
-        alive = steps.surviving_blocks(
-            prior.gamma, prior.blocks, _threshold(start, options, seen_noise)
+
+@dataclass(eq=False, kw_only=True)
+class DivSBL(EM):
+    options: DivSBLOptions
+    blocks: Blocks = field()
+    multipliers: Floats  # (P, blocks) the λ_i of line 10
+    threshold: Floats  # (P,) for the next round's pruning
+    threshold_rule: Floats  # (P, 2) its multiple of σ², and its cap
+    trace_weights: Floats | None  # (P, N, L) for the block-trace rule; None for the whole trace
+
+    @classmethod
+    def start(
+        cls, batch: Batch, blocks: Blocks, options: DivSBLOptions, weights: Floats | None = None
+    ) -> "DivSBL":
+        """Lines 1–2."""
+        reference = options.preset == "reference"
+        scale = np.sqrt(batch.first_gamma(_initial_gamma(batch, options)))
+        correlation: Correlation = Markov.identity(scale.shape)
+        if not options.toeplitz:
+            require_memory(
+                _MATRIX_COPIES * 8 * len(batch) * len(blocks) * blocks.size**2,
+                f"A full matrix for each of {len(blocks):,} blocks of up to {blocks.size:,}",
+                "Use shorter blocks, or turn the Toeplitz correction on.",
+            )
+            if options.correlation != "identity":
+                correlation = Dense.identity(len(batch), blocks)
+        block_trace = weights is not None
+        width = max(2, blocks.size) if block_trace or not options.toeplitz else 2
+        fixed = options.prune_threshold
+        if fixed is None:
+            fixed = _REFERENCE_THRESHOLD if reference else 0.0
+        multiple = np.where(batch.is_spectrum, SPECTRUM_THRESHOLD, _NOISE_MULTIPLE)
+        cap = np.minimum(_POWER_CAP * batch.power, _ENERGY_CAP * batch.mean_energy)
+        return cls(
+            batch=batch,
+            prior=Prior(scale, np.ones(scale.shape, bool), correlation, width, block_trace),
+            noise_var=batch.first_noise(_REFERENCE_NOISE if reference else _FIRST_NOISE),
+            options=options,
+            blocks=blocks,
+            multipliers=np.zeros((len(batch), len(blocks))),
+            threshold=np.full(len(batch), float(fixed)),
+            threshold_rule=np.column_stack([multiple, cap]),
+            trace_weights=weights,
         )
-        if pruned := not alive.all():
-            prior, multipliers = prior.keep(alive), multipliers[alive]
-        belief = prior.condition(model.y, noise_var, width)
-        moments = belief.z_moments()
-        correlation, multipliers = _learn_correlation(
-            moments, prior.blocks, multipliers, monitor.rounds + 1, options
+
+    def step(self, e_step: EStep, k: int) -> Bools:
+        """Lines 4–13."""
+        batch = self.batch
+        none_pruned = self.prune(
+            steps.surviving_blocks(self.prior.gamma, self.blocks, self.threshold)
         )
-        new_prior = prior.updated(
-            steps.update_variances(prior.scale, moments, correlation), correlation
-        )
-        if weights is None:
-            new_noise = model.noise(em_noise(belief, noise_var, model.m))
+        posterior, previous = self.condition(e_step)
+        moments = posterior.z_moments()
+        correlation = self._learn_correlation(moments, k)
+        scale = steps.update_variances(self.prior.scale, moments, correlation)
+        if isinstance(correlation, Dense):
+            scale, correlation = _with_unit_diagonal(scale, correlation)
+        prior = self.prior.updated(scale, correlation)
+        if self.trace_weights is None:
+            noise_var = batch.noise(posterior.em_noise(self.noise_var, batch.m))
         else:
-            kept = weights[prior.blocks.members]
-            new_noise = model.noise(steps.block_trace_noise(belief, kept, model.m))
-        # EM's σ² falls slowly from its start; the residual shows sooner if there is less noise.
-        seen_noise = model.noise(min(new_noise, 2 * residual_noise(belief, model.m)))
+            noise_var = batch.noise(steps.block_trace_noise(posterior, self.trace_weights, batch.m))
 
-        previous, mean = mean, prior.blocks.scatter(belief.mean)
-        if reference:
-            converged = not pruned and _meets_authors_rule(mean, previous, options.tol)
-        elif not pruned:
-            tol = _automatic_tolerance(seen_noise / start.power, new_noise / noise_var)
-            converged = start.has_settled(
-                mean, previous, belief, options.tol, tol
-            ) and not _still_deflating(start, prior, new_prior)
-            converged = converged and not model.noise_is_unsettled(noise_var, new_noise)
-        # A run that has converged keeps the prior that gave its estimate; the authors' does not.
-        if reference or not converged:
-            prior, noise_var = new_prior, new_noise
-        if monitor.report(prior.round, belief, noise_var):
-            break
-    return Ending(prior, belief, noise_var, converged)
+        if self.options.preset == "reference":
+            self.prior, self.noise_var = prior, noise_var
+            return none_pruned & _meets_authors_rule(posterior.mean - previous, self.options.tol)
+        converged = none_pruned & self._follow_noise(posterior, previous, noise_var)
+        if np.count_nonzero(converged):
+            converged &= ~_still_deflating(batch, self.prior, prior)
+            converged &= ~batch.noise_is_unsettled(self.noise_var, noise_var)
+        self.advance(prior, noise_var, converged)
+        return converged
 
+    def _follow_noise(self, posterior: Posterior, previous: Floats | float, new: Floats) -> Bools:
+        """Set the automatic threshold, and say where μ has settled to the tolerance."""
+        batch, tol = self.batch, np.empty(len(new))
+        threshold = self.threshold if self.options.prune_threshold is None else np.empty(len(new))
+        _automatic_rules(
+            self.noise_var, new, posterior.misfit, batch.m - posterior.dof, batch.lowest_noise,
+            batch.power, self.threshold_rule, threshold, tol,
+        )  # fmt: skip
+        return batch.has_settled(posterior, previous, self.options.tol, tol)
 
-def _learn_correlation(
-    moments: Floats, blocks: Blocks, multipliers: Floats, k: int, options: DivSBLOptions
-) -> tuple[Correlation, Floats]:
-    """Lines 9–11, for round `k`."""
-    if options.correlation == "identity" or len(moments) == 0:
-        return Markov.identity(len(moments)), multipliers
-    if options.toeplitz:
-        # Dual ascent divides B_i by a scalar, which r = m₁/m₀ cannot see: lines 9–10 are skipped.
+    def _learn_correlation(self, moments: Floats, k: int) -> Correlation:
+        """Lines 9–11, for round `k`."""
+        options, blocks, active = self.options, self.blocks, self.prior.active
+        assert active is not None
+        if options.correlation == "identity":
+            return Markov.identity(active.shape)
         common = options.correlation == "common"
-        return steps.toeplitz_correction(moments, blocks, common=common), multipliers
-    estimates = from_bands(moments, blocks)
-    # Unregularised estimates head for rank one.
-    estimates += 1e-8 * np.eye(blocks.size) * estimates.max(axis=(1, 2), keepdims=True)
-    shared = steps.common_correlation(estimates, blocks)
-    if options.correlation == "common":
-        estimates = shared
-    elif options.constraint != "none":
-        step = k if options.constraint == "one-step" else None
-        estimates, multipliers = steps.diversify(estimates, shared, multipliers, blocks, step)
-    return Dense(estimates, blocks), multipliers
+        if options.toeplitz:
+            # Dual ascent divides B_i by a scalar, which r = m₁/m₀ cannot see: 9–10 are skipped.
+            return steps.toeplitz_correction(moments, blocks, common_to=active if common else None)
+        stacked = Dense.identity(len(active), blocks).stacked
+        for piece in np.flatnonzero(active.any(axis=1)):
+            alive = active[piece, blocks.starts]
+            survivors = blocks.only(alive)
+            estimates = from_bands(moments[piece, active[piece]], survivors)
+            # Unregularised estimates head for rank one.
+            estimates += 1e-8 * np.eye(blocks.size) * estimates.max(axis=(1, 2), keepdims=True)
+            shared = steps.common_correlation(estimates, survivors)
+            if not common and options.constraint != "none":
+                step = k if options.constraint == "one-step" else None
+                estimates, self.multipliers[piece, alive] = steps.diversify(
+                    estimates, shared, self.multipliers[piece, alive], survivors, step
+                )
+            stacked[piece, alive] = shared if common else estimates
+        return Dense(stacked, blocks)
 
 
-def _initial_gamma(model: Model, options: DivSBLOptions) -> Floats:
-    n, level = model.n, options.initial_gamma
-    if model.is_complex and options.preset != "reference":
+def _with_unit_diagonal(scale: Floats, correlation: Dense) -> tuple[Floats, Dense]:
+    """Move B's diagonal into G. GBG is unchanged, and the two cannot drift apart in scale."""
+    stacked, blocks = correlation.stacked, correlation.blocks
+    spread = np.sqrt(stacked.diagonal(axis1=2, axis2=3))
+    unit = stacked / spread[..., None, :] / spread[..., None]
+    return np.minimum(scale * spread[:, blocks.filled], 1e8), Dense(unit, blocks)
+
+
+def _initial_gamma(batch: Batch, options: DivSBLOptions) -> float | Floats:
+    level = options.initial_gamma
+    if batch.is_complex and options.preset != "reference":
         level *= _COMPLEX_START
     if options.random_start:
-        return level * (1 - np.random.default_rng(options.seed).random(n))
-    return np.full(n, level)
+        return level * (1 - np.random.default_rng(options.seed).random(batch.n))
+    return level
 
 
-def _threshold(start: Start, options: DivSBLOptions, seen_noise: float) -> float:
-    if options.prune_threshold is not None:
-        return options.prune_threshold
-    if options.preset == "reference":
-        return _REFERENCE_THRESHOLD
-    multiple = SPECTRUM_THRESHOLD if start.is_spectrum else _NOISE_MULTIPLE
-    return min(multiple * seen_noise, _POWER_CAP * start.power, _ENERGY_CAP * start.mean_energy)
-
-
-def _still_deflating(start: Start, old: BlockPrior, new: BlockPrior) -> bool:
+def _still_deflating(batch: Batch, old: Prior, new: Prior) -> Bools:
     """From a very large start, γ shrinks as a whole for some rounds, and μ hardly moves."""
-    before, after = (float(start.minor(p.blocks.scatter(p.gamma)).sum()) for p in (old, new))
-    far_too_large = after > _FAR_TOO_LARGE * start.model.n * start.mean_energy
-    return not start.is_spectrum and far_too_large and after < _DEFLATING * before
+    before, after = (np.vecdot(prior.gamma, ~batch.dominant) for prior in (old, new))
+    far_too_large = after > _FAR_TOO_LARGE * batch.n * batch.mean_energy
+    return np.asarray(~batch.is_spectrum & far_too_large & (after < _DEFLATING * before))
 
 
-def _automatic_tolerance(noise_share: float, noise_change: float) -> float:
-    """Changes far below the noise are overfitting, so noisy problems stop sooner."""
-    if noise_change < _NOISE_FALLING:
-        return _CLEAN_TOLERANCE
-    return min(max(_NOISE_SHARE * math.sqrt(noise_share), _TIGHTEST), _LOOSEST)
+def _meets_authors_rule(step: Floats, tol: float | None) -> Bools:
+    largest = np.abs(step).reshape(len(step), -1).max(axis=1)
+    return np.asarray(largest < (_REFERENCE_TOLERANCE if tol is None else tol))
 
 
-def _meets_authors_rule(mean: Floats, previous: Floats, tol: float | None) -> bool:
-    return bool(np.abs(mean - previous).max() < (_REFERENCE_TOLERANCE if tol is None else tol))
+@kernel
+def _automatic_rules(
+    old: Floats,
+    new: Floats,
+    misfit: Floats,
+    spare: Floats,
+    lowest: Floats,
+    power: Floats,
+    rule: Floats,
+    threshold: Floats,
+    tol: Floats,
+) -> None:
+    """Fill in each piece's `threshold` and `tol`, from its `old` and `new` σ².
+
+    On so few numbers, the same thing in NumPy would noticeably slow a small problem.
+    """
+    for p in range(len(new)):
+        # EM's σ² falls slowly from its start; the residual shows sooner if there is less noise.
+        noise_var = max(min(new[p], 2 * misfit[p] / max(spare[p], 1e-12)), lowest[p])
+        threshold[p] = min(rule[p, 0] * noise_var, rule[p, 1])
+        # Changes far below the noise are overfitting, so noisy problems stop sooner.
+        tol[p] = min(max(_NOISE_SHARE * math.sqrt(noise_var / power[p]), _TIGHTEST), _LOOSEST)
+        if new[p] < _NOISE_FALLING * old[p]:
+            tol[p] = _CLEAN_TOLERANCE

@@ -1,32 +1,42 @@
-"""The lines of Algorithm 1, one function each. μ and Σ (line 12) are `gaussian.posterior`.
+"""The lines of Algorithm 1, one function each. μ and Σ (line 12) are `EStep.condition`.
 
-`moments` is always G_i⁻¹(Σⁱ + μⁱμⁱᵀ)G_i⁻¹, the unconstrained estimate of B_i, as bands.
+`moments` is always G_i⁻¹(Σⁱ + μⁱμⁱᵀ)G_i⁻¹, the unconstrained estimate of B_i, as bands. Arrays hold
+a batch of pieces along their first axis, except in lines 9 and 10, which take one piece's blocks.
 """
 
 import math
 
 import numpy as np
 
-from divsbl.arrays import Bools, Floats
+from divsbl.arrays import Bools, Floats, Ints
 from divsbl.kernel import kernel
-from divsbl.solvers.gaussian import Posterior, gram_bands, imaginary_bands
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.correlation import Correlation, Markov, lag_one_ratio
+from divsbl.solvers.inference.e_step import Posterior, add_gram_bands
+from divsbl.solvers.inference.exact import imaginary_bands
+from divsbl.solvers.parts import as_parts
 
 _DUAL_TOLERANCE = 1e-6
 _DUAL_STEPS = 20_000
 _LARGEST_R = 0.99
 
 
-def surviving_blocks(gamma: Floats, blocks: Blocks, threshold: float) -> Bools:
-    """Lines 4–7: a block goes for good once its mean γ is below the threshold."""
-    return blocks.mean(gamma) >= threshold
+def surviving_blocks(gamma: Floats, blocks: Blocks, threshold: Floats) -> Bools:
+    """Lines 4–7: a block goes for good once its mean γ is below the threshold.
+
+    Returns the mask of the coefficients that stay.
+    """
+    active = np.empty(gamma.shape, dtype=bool)
+    _reach_threshold(gamma, blocks.lengths, threshold, active)
+    return active
 
 
 def update_variances(scale: Floats, moments: Floats, correlation: Correlation) -> Floats:
     """Line 8: the new √γ, each entry using those already updated."""
-    growth = np.empty(len(scale))
-    _variance_sweep(correlation.inverse_bands(), moments, growth)
+    growth = np.empty(scale.shape)
+    for_all_pieces = (scale.size, -1)  # B⁻¹ is zero between pieces, as it is between blocks
+    inverse = correlation.inverse_bands().reshape(for_all_pieces)
+    _variance_sweep(inverse, moments.reshape(for_all_pieces), growth.ravel())
     return scale * growth
 
 
@@ -57,33 +67,55 @@ def diversify(
 
 
 def toeplitz_correction(
-    moments: Floats, blocks: Blocks, *, common: bool, fallback: float = 0.98
+    moments: Floats, blocks: Blocks, *, common_to: Bools | None, fallback: float = 0.98
 ) -> Markov:
-    """Line 11: B_i = Toeplitz(1, r, r², …) with r = m₁/m₀, or ±`fallback` once |r| ≥ 0.99."""
-    r = lag_one_ratio(moments, blocks, pooled=common)
-    _fall_back(r, fallback)
+    """Line 11: B_i = Toeplitz(1, r, r², …) with r = m₁/m₀, or ±`fallback` once |r| ≥ 0.99.
+
+    If `common_to` marks the active coefficients, all their blocks get one r.
+    """
+    r = lag_one_ratio(moments, blocks, common_to)
+    _fall_back(r.ravel(), fallback)
     return Markov.of_blocks(r, blocks)
 
 
 def trace_weights(columns: Floats, blocks: Blocks) -> Floats:
     """The bands of the Φ_iᵀΦ_i, with off-diagonals doubled, for `block_trace_noise`."""
-    weights = gram_bands(columns, blocks.size)
+    weights: Floats = np.zeros((len(columns), blocks.size))
+    add_gram_bands(as_parts(columns), 1.0, weights)
     if np.iscomplexobj(columns):
         weights = weights + 1j * imaginary_bands(columns, blocks.size)
     weights[:, 1:] *= 2
-    left_in_block = (blocks.starts + blocks.lengths).repeat(blocks.lengths) - np.arange(blocks.n)
+    left_in_block = np.repeat(blocks.starts + blocks.lengths, blocks.lengths) - np.arange(
+        len(columns)
+    )
     weights[np.arange(blocks.size) >= left_in_block[:, None]] = 0
     return weights
 
 
-def block_trace_noise(belief: Posterior, weights: Floats, m: int) -> float:
-    """Line 13 as the authors' program has it: only the diagonal blocks of Σ enter the trace."""
-    trace = _weighted_trace(belief.z_covariance, np.ascontiguousarray(weights.real), belief.scale)
-    if belief.imaginary is not None:
-        factor, rows = belief.imaginary
-        bands = factor * imaginary_bands(rows, weights.shape[1])
-        trace += _weighted_trace(bands, np.ascontiguousarray(weights.imag), belief.scale)
-    return (belief.misfit + trace) / m
+def block_trace_noise(posterior: Posterior, weights: Floats, m: int) -> Floats:
+    """Line 13 as the authors' program has it: only the diagonal blocks of Σ enter the trace.
+
+    As the paper has it, line 13 is `Posterior.em_noise`.
+    """
+    total = posterior.misfit.copy()
+    _add_trace(posterior.z_covariance, np.ascontiguousarray(weights.real), posterior.scale, total)
+    if posterior.z_imaginary is not None:
+        _add_trace(
+            posterior.z_imaginary, np.ascontiguousarray(weights.imag), posterior.scale, total
+        )
+    return total / m
+
+
+@kernel
+def _reach_threshold(gamma: Floats, lengths: Ints, threshold: Floats, active: Bools) -> None:
+    for piece in range(len(gamma)):
+        stop = 0
+        for length in lengths:
+            start, stop, total = stop, stop + length, 0.0
+            for j in range(start, stop):
+                total += gamma[piece, j]
+            for j in range(start, stop):
+                active[piece, j] = total / length >= threshold[piece]
 
 
 @kernel
@@ -124,9 +156,13 @@ def _dual_ascent(gaps: Floats, lengths: Floats, multipliers: Floats, first: int,
 
 
 @kernel
-def _weighted_trace(covariance: Floats, weights: Floats, scale: Floats) -> float:
-    total = 0.0
-    for j in range(len(scale)):
-        for lag in range(min(weights.shape[1], len(scale) - j)):
-            total += weights[j, lag] * covariance[j, lag] * scale[j] * scale[j + lag]
-    return total
+def _add_trace(covariance: Floats, weights: Floats, scale: Floats, totals: Floats) -> None:
+    pieces, n = scale.shape
+    for p in range(pieces):
+        trace = 0.0
+        for j in range(n):
+            for lag in range(min(weights.shape[2], n - j)):
+                trace += (
+                    weights[p, j, lag] * covariance[p, j, lag] * scale[p, j] * scale[p, j + lag]
+                )
+        totals[p] += trace

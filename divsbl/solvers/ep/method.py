@@ -151,7 +151,7 @@ def _plain(start: Start, chain: Chain, options: EPOptions, step: float) -> Itera
     """EP itself, which gives up once its estimate has stopped explaining y."""
     previous: Floats = np.zeros((start.model.n, start.model.parts))
     for state in rounds(start, chain, step, options.damping / 3):
-        if state.has_run_away():
+        if state.has_diverged():
             return
         mean = state.tilted.mean
         yield _Estimate(
@@ -161,14 +161,14 @@ def _plain(start: Start, chain: Chain, options: EPOptions, step: float) -> Itera
 
 
 def _averaged(start: Start, chain: Chain, options: EPOptions) -> Iterator[_Estimate]:
-    """Short steps, and the mean of the Gaussian beliefs, which explain y even as they wander."""
+    """Short steps, and the mean of the Gaussian posteriors, which explain y even as they wander."""
     step = _SHORT_STEP * options.damping
     mean: Floats = np.zeros((start.model.n, start.model.parts))
     square: Floats = np.zeros(start.model.n)
     for done, state in enumerate(rounds(start, chain, step, step / 3), 1):
         weight, now = 1 / max(done - _WARM_UP, 1), state.gaussian_mean
         mean = mean + weight * (now - mean)
-        square = square + weight * (state.belief.std**2 + np.mean(now * now, axis=1) - square)
+        square = square + weight * (state.posterior.std**2 + np.mean(now * now, axis=1) - square)
         variance = np.maximum(square - np.mean(mean * mean, axis=1), 1e-30)
         yield _Estimate(state, mean, variance, done >= _AVERAGED_ROUNDS, "averaged rounds")
 
@@ -179,15 +179,16 @@ def _centred(start: Start, chain: Chain, options: EPOptions, attempt: str) -> It
     for state in rounds(start, chain, options.damping, options.damping / 3, centred=True):
         mean = state.gaussian_mean
         converged = _settled(state, mean, previous, options)
-        yield _Estimate(state, mean, state.belief.std**2, converged, attempt)
+        yield _Estimate(state, mean, state.posterior.std**2, converged, attempt)
         previous = mean
 
 
 def _settled(state: State, mean: Floats, previous: Floats, options: EPOptions) -> bool:
-    if options.tol is not None:
-        return state.start.moved_less(mean, previous, options.tol)
-    automatic = _NOISE_SHARE * (state.noise_var / state.start.power) ** 0.5
-    return state.start.moved_less(mean, previous, min(max(automatic, _TIGHTEST), _LOOSEST))
+    tol = options.tol
+    if tol is None:
+        automatic = _NOISE_SHARE * (state.noise_var / state.start.power) ** 0.5
+        tol = min(max(automatic, _TIGHTEST), _LOOSEST)
+    return bool(state.start.batch.moved_less(mean[None], previous[None], tol)[0])
 
 
 def _as_spikes(first: _Estimate, chain: Chain, options: EPOptions, taken: int) -> _Estimate | None:
@@ -208,9 +209,9 @@ def _as_spikes(first: _Estimate, chain: Chain, options: EPOptions, taken: int) -
     else:
         # Collinear columns spoil EP's estimate of the cost. Centred sites are a Gaussian prior,
         # whose cost is exact; the spikes pay for having chosen their places.
-        belief = spikes.state.belief
-        places = belief.dof * math.log(model.n) / model.parts
-        likelier = belief.cost + places < first.state.belief.cost
+        posterior = spikes.state.posterior
+        places = posterior.dof * math.log(model.n) / model.parts
+        likelier = bool(posterior.cost + places < first.state.posterior.cost)
     return spikes if likelier else None
 
 
@@ -272,7 +273,7 @@ def noise_widening(state: State) -> float:
     model = state.model
     if model.noise_var is not None:
         return 1.0
-    spare = max((model.m - state.belief.dof) * model.parts, 1.0)
+    spare = max((model.m - float(state.posterior.dof)) * model.parts, 1.0)
     return min(spare / float(chdtri(spare, 1 - _NOISE_RISK)), _MOST_WIDENING)
 
 
@@ -283,7 +284,7 @@ def _mixture(state: State) -> Floats:
     means = tilted.first / weights[:, None]
     variances = tilted.second / weights - np.einsum("jpk,jpk->jk", means, means) / model.parts
     # More noise widens a level in so far as the data, and not the prior, set its width.
-    by_data = levels / (levels + state.seen_noise[:, None])
+    by_data = levels / (levels + state.cavity_var[:, None])
     variances *= 1 + (noise_widening(state) - 1) * by_data
     mixture = np.empty((3, *means.shape))
     mixture[0] = weights[:, None]

@@ -12,7 +12,7 @@ import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.solvers.ep.switching import LEVELS, Chain, Smoothed, smooth
-from divsbl.solvers.gaussian import Posterior, posterior
+from divsbl.solvers.inference.e_step import Posterior
 from divsbl.solvers.inference.start import Start
 from divsbl.solvers.model import Model
 from divsbl.solvers.parts import as_parts, energy
@@ -23,21 +23,21 @@ _WIDEST = 0.9
 # The first and the lowest σ², as shares of y's power.
 _FIRST_NOISE, _LOWEST_NOISE = 0.03, 1e-6
 # An oscillation shortens the step by this factor, down to a third of the one asked for.
-_SLOWING = 0.7
+_SHORTENING = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """One round. `belief` is the Gaussian posterior under the sites, and `tilted` the chain's.
+    """One round. `posterior` is the Gaussian posterior under the sites, and `tilted` the chain's.
 
-    `seen` and `seen_noise` are the cavities. `chain` and `noise_var` have learned from the round.
+    `chain` and `noise_var` have learned from the round.
     """
 
     start: Start
     site_mean: Floats
-    belief: Posterior
-    seen: Floats
-    seen_noise: Floats
+    posterior: Posterior
+    cavity_mean: Floats
+    cavity_var: Floats
     tilted: Smoothed
     chain: Chain
     noise_var: float
@@ -52,20 +52,24 @@ class State:
 
     @property
     def gaussian_mean(self) -> Floats:
-        return self.site_mean + as_parts(self.belief.mean) / part_unit(self.model)
+        return as_parts(self.posterior.mean) / part_unit(self.model)
 
-    def has_run_away(self) -> bool:
-        """Whether the chain's mean fits y worse than zero does, and far worse than `belief`."""
+    def has_diverged(self) -> bool:
+        """Whether the chain's mean fits y worse than zero does, and far worse than `posterior`."""
         model = self.model
         misfit = energy(model.residual(to_x(model, self.tilted.mean))) / model.vectors
-        return not misfit <= max(model.m * self.start.power, 4 * self.belief.misfit)
+        return not misfit <= max(model.m * self.start.power, 4 * float(self.posterior.misfit))
 
     def cost(self, prior: Chain) -> float:
         """EP's estimate of −2 log p(y) under `prior`, for each part and up to a constant."""
-        spread = self.belief.scale**2 + self.seen_noise
-        distance = np.mean((self.seen - self.site_mean) ** 2, axis=1)
+        spread = self.posterior.scale**2 + self.cavity_var
+        distance = np.mean((self.cavity_mean - self.site_mean) ** 2, axis=1)
         sites_cost = float(np.sum(distance / spread + np.log(spread)))
-        return self.belief.cost - sites_cost + smooth(prior, self.seen, self.seen_noise).cost()
+        return (
+            float(self.posterior.cost)
+            - sites_cost
+            + smooth(prior, self.cavity_mean, self.cavity_var).cost()
+        )
 
 
 def part_unit(model: Model) -> float:
@@ -91,21 +95,20 @@ def rounds(
     lowest_noise = min(_LOWEST_NOISE * start.power, model.least_squares_noise)
     previous, last_movement = site_mean, math.inf
     while True:
-        unexplained = model.residual(to_x(model, site_mean))
-        belief = posterior(model.columns, unexplained, site_std, noise_var)
-        seen, seen_noise = cavities(belief, site_mean, part_unit(model))
-        tilted = smooth(chain, seen, seen_noise)
+        posterior = model.condition(site_std, noise_var, to_x(model, site_mean))
+        cavity_mean, cavity_var = cavities(posterior, site_mean, part_unit(model))
+        tilted = smooth(chain, cavity_mean, cavity_var)
         chain = learn_chain(prior, tilted)
-        noise_var = model.noise(max(update_noise(belief, model), lowest_noise))
-        yield State(start, site_mean, belief, seen, seen_noise, tilted, chain, noise_var)
+        noise_var = model.noise(max(update_noise(posterior, model), lowest_noise))
+        yield State(start, site_mean, posterior, cavity_mean, cavity_var, tilted, chain, noise_var)
 
         if centred:
             new_mean, new_std = site_mean, np.sqrt(tilted.second.sum(axis=1))
         else:
-            new_mean, new_std = match_sites(tilted.mean, tilted.variance, seen, seen_noise)
+            new_mean, new_std = match_sites(tilted.mean, tilted.variance, cavity_mean, cavity_var)
         movement = energy(tilted.mean - previous)
         if movement > last_movement:
-            step = max(_SLOWING * step, shortest)
+            step = max(_SHORTENING * step, shortest)
         previous, last_movement = tilted.mean, movement
         if step == 1:
             site_mean, site_std = new_mean, new_std
@@ -114,12 +117,12 @@ def rounds(
             site_std = site_std + step * (new_std - site_std)
 
 
-def cavities(belief: Posterior, site_mean: Floats, unit: float) -> tuple[Floats, Floats]:
+def cavities(posterior: Posterior, site_mean: Floats, unit: float) -> tuple[Floats, Floats]:
     """What y and the other coefficients say of each x_j: a value, and its noise variance."""
-    reach = belief.scale / np.maximum(belief.explained, 1e-14)
-    remaining = np.maximum(belief.z_covariance[:, 0], 1e-14)
-    seen = site_mean + as_parts(belief.z_mean) * (reach / unit)[:, None]
-    return seen, belief.scale * reach * remaining
+    gain = posterior.scale / np.maximum(posterior.explained, 1e-14)
+    remaining = np.maximum(posterior.z_covariance[:, 0], 1e-14)
+    cavity_mean = site_mean + as_parts(posterior.z_mean) * (gain / unit)[:, None]
+    return cavity_mean, posterior.scale * gain * remaining
 
 
 def learn_chain(prior: Chain, tilted: Smoothed) -> Chain:
@@ -133,7 +136,7 @@ def learn_chain(prior: Chain, tilted: Smoothed) -> Chain:
 
 
 def match_sites(
-    mean: Floats, variance: Floats, seen: Floats, noise: Floats
+    mean: Floats, variance: Floats, cavity_mean: Floats, noise: Floats
 ) -> tuple[Floats, Floats]:
     """The Gaussian sites (mean, std) that turn each cavity into the tilted moments.
 
@@ -146,10 +149,10 @@ def match_sites(
     if (total_room := room.sum()) > 0:
         capped += room * min(1.0, (share - capped).sum() / total_room)
     odds = capped / (1 - capped)
-    return mean + (mean - seen) * odds[:, None], np.sqrt(odds * noise)
+    return mean + (mean - cavity_mean) * odds[:, None], np.sqrt(odds * noise)
 
 
-def update_noise(belief: Posterior, model: Model) -> float:
+def update_noise(posterior: Posterior, model: Model) -> float:
     """The mode of log σ under a flat prior on σ: MacKay's rule with one degree of freedom less."""
-    spare = max(model.m - belief.dof, 1e-12)
-    return belief.misfit / max(spare - 1 / model.parts, spare / 2)
+    spare = max(model.m - float(posterior.dof), 1e-12)
+    return float(posterior.misfit) / max(spare - 1 / model.parts, spare / 2)

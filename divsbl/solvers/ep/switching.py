@@ -1,4 +1,4 @@
-"""The hidden chain of DivSBL-EP, and its posterior given a noisy look at each coefficient.
+"""The hidden chain of DivSBL-EP, and its posterior given a noisy observation of each coefficient.
 
 Coefficient j is x_j = √γ_k·z_j in a hidden state (level k, correlation r). Level and r are
 independent reversible Markov chains. z_j = r·z_{j−1} + √(1 − r²)·ε_j while r is unchanged and the
@@ -12,7 +12,7 @@ import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.solvers.ep import switching_kernels as kernels
-from divsbl.solvers.ep.switching_kernels import CORRELATIONS, LEVELS, MOST_LOOKS, STATES
+from divsbl.solvers.ep.switching_kernels import CORRELATIONS, LEVELS, MOST_PARTS, STATES
 
 __all__ = ["CORRELATIONS", "LEVELS", "Chain", "Smoothed", "smooth", "smoothing_bytes"]
 
@@ -42,13 +42,15 @@ class Smoothed:
     variance: Floats  # (N,) averaged over the parts
     r_evidence: Floats  # (N, correlations) probabilities, discounted where x drowns in noise
     pair_counts: Floats  # (levels, levels)
-    _steps: Floats  # (N, levels) each look's probability given those before it, over exp(`_best`)
+    _steps: (
+        Floats  # (N, levels) each observation's probability given earlier ones, over exp(`_best`)
+    )
     _best: Floats  # (N,)
 
     def cost(self) -> float:
-        """−2 log p(seen) for each part, up to a constant."""
+        """−2 log p(observed) for each part, up to a constant."""
         log_evidence = np.log(self._steps.sum(axis=1)).sum() + self._best.sum()
-        return -2 * float(log_evidence) / min(self.mean.shape[1], MOST_LOOKS)
+        return -2 * float(log_evidence) / min(self.mean.shape[1], MOST_PARTS)
 
 
 def smoothing_bytes(n: int, parts: int) -> int:
@@ -56,26 +58,26 @@ def smoothing_bytes(n: int, parts: int) -> int:
     return 8 * n * (2 * (kernels.KEPT_ROWS + parts) * STATES + 8 * parts * LEVELS)
 
 
-def smooth(chain: Chain, seen: Floats, noise: Floats) -> Smoothed:
-    """Condition the chain on `seen` (N, parts) = x + Gaussian noise of variance `noise` (N,)."""
-    n, parts = seen.shape
+def smooth(chain: Chain, observed: Floats, noise: Floats) -> Smoothed:
+    """Condition the chain on `observed` (N, parts) = x + noise of variance `noise` (N,)."""
+    n, parts = observed.shape
     several = None if parts == 1 else parts
     stationary = chain.pairs.sum(axis=1)
     transitions = chain.pairs / stationary[:, None]
     redrawn = (1 - chain.r_stay) * chain.r_weights
     table = _state_table(chain, stationary, transitions, redrawn)
-    power = _mean_square(seen)
-    by_level, best = _fresh_likelihoods(chain.levels, power, noise, min(parts, MOST_LOOKS))
+    power = _mean_square(observed)
+    by_level, best = _fresh_likelihoods(chain.levels, power, noise, min(parts, MOST_PARTS))
 
     kept, means = np.empty((2, n, kernels.KEPT_ROWS * STATES)), np.empty((2, n, parts * STATES))
     filtered = np.empty((2, n, LEVELS))
     for side in (0, 1):
         kernels.filter_chain(
-            seen, power, noise, by_level, table, transitions.ravel(), redrawn, chain.r_stay,
+            observed, power, noise, by_level, table, transitions.ravel(), redrawn, chain.r_stay,
             several, side, kept[side], means[side], filtered[side],
         )  # fmt: skip
     sums, r_evidence = np.empty((n, 2 + parts, LEVELS)), np.empty((n, CORRELATIONS))
-    kernels.combine(seen, power, noise, by_level, table, several, kept, means, sums, r_evidence)
+    kernels.combine(observed, power, noise, by_level, table, several, kept, means, sums, r_evidence)
 
     weights, second, first = sums[:, 0], sums[:, 1], sums[:, 2:]
     totals = sums.reshape(-1, LEVELS).dot(_ONES).reshape(n, -1)
@@ -89,7 +91,7 @@ def smooth(chain: Chain, seen: Floats, noise: Floats) -> Smoothed:
 
 
 def _fresh_likelihoods(
-    levels: Floats, power: Floats, noise: Floats, looks: int
+    levels: Floats, power: Floats, noise: Floats, counted: int
 ) -> tuple[Floats, Floats]:
     """Each level's likelihood and the log of its peak, and the log of the best level's likelihood.
 
@@ -99,7 +101,7 @@ def _fresh_likelihoods(
     by_level = np.empty((2, *spread.shape))
     np.log(spread, out=by_level[1])
     np.add(by_level[1], power / spread, out=by_level[0])
-    by_level *= -looks / 2
+    by_level *= -counted / 2
     best = by_level[0].max(axis=0)
     by_level -= best
     np.exp(np.maximum(by_level[0], kernels.LOWEST_EXPONENT), out=by_level[0])

@@ -3,8 +3,8 @@
 Its prediction for each state has two branches, "fresh" and "carried", which meet the data
 separately: merging them first would blur the sharp prediction that a correlation near one gives.
 
-u is the noisy look at a coefficient, c its noise variance, and p the carried prediction of z. All
-parts share one variance, so the likelihoods need only the means of u², p² and u·p over the parts.
+u is the observed coefficient, c its noise variance, and p the carried prediction of z. All parts
+share one variance, so the likelihoods need only the means of u², p² and u·p over the parts.
 Every inner loop runs over the states, in flat arrays, so that the compiler vectorises it.
 The kernels take `several`, the number of parts, as None when there is one. The compiler then
 leaves out the loops over parts, and a real vector pays nothing for them.
@@ -22,7 +22,7 @@ LEVELS, CORRELATIONS = 8, 4
 STATES = LEVELS * CORRELATIONS
 # More parts than this count as this many. They already leave no doubt about the state, and the
 # likelihood of more would overflow.
-MOST_LOOKS = 63
+MOST_PARTS = 63
 # Exponents are clipped to this range. It is lopsided, so that an impossible state cannot be lifted
 # from the one limit back to certainty by the other.
 LOWEST_EXPONENT, _HIGHEST_EXPONENT = -200.0, 100.0
@@ -31,10 +31,10 @@ _TINY = 1e-100
 # carrying z in from the level above, the same level and the level below.
 TABLE_ROWS = 6
 SCALE, R, PRIOR, ABOVE, SAME, BELOW = range(TABLE_ROWS)
-# Offsets of what a filter keeps for each state. Before u is seen: the weights of the two branches,
+# Offsets of what a filter keeps for each state. Before u is used: the weights of the two branches,
 # and the carried z's variance, p² and u·p. After: the carried branch's weight and variance.
 KEPT_ROWS = 7
-_FRESH, _CARRIED, _VARIANCE, _PP, _UP, _SEEN_WEIGHT, _SEEN_VARIANCE = range(
+_FRESH, _CARRIED, _VARIANCE, _PP, _UP, _UPDATED_WEIGHT, _UPDATED_VARIANCE = range(
     0, KEPT_ROWS * STATES, STATES
 )
 
@@ -49,7 +49,7 @@ def _exp(x: float) -> float:
 
 @scalar
 def _power(x: float, exponent: int) -> float:
-    """x to a whole power of at most `MOST_LOOKS`, by repeated squaring."""
+    """x to a whole power of at most `MOST_PARTS`, by repeated squaring."""
     result = 1.0
     for bit in range(6):
         result *= x if exponent >> bit & 1 else 1.0
@@ -59,7 +59,7 @@ def _power(x: float, exponent: int) -> float:
 
 @kernel
 def filter_chain(
-    seen: Floats,
+    observed: Floats,
     power: Floats,
     noise: Floats,
     by_level: Floats,
@@ -77,9 +77,9 @@ def filter_chain(
 
     `by_level` (N, 2·levels) holds the fresh branch's likelihoods, then the logs of their peaks.
     """
-    n = len(seen)
+    n = len(observed)
     parts = 1 if several is None else several
-    looks, each = min(parts, MOST_LOOKS), 1 / parts
+    counted, each = min(parts, MOST_PARTS), 1 / parts
     # Each state's weight, and that weight times the mean square and each part's mean of z, with a
     # zero on either side so that neighbours need no bounds check.
     weight, second = np.zeros(STATES + 2), np.zeros(STATES + 2)
@@ -125,7 +125,7 @@ def filter_chain(
             now[_VARIANCE + s] = r * share[s] * square
             now[_PP + s] = now[_UP + s] = 0.0
         for part in range(parts):
-            u = seen[j, part]
+            u = observed[j, part]
             for s in range(STATES):
                 at = part * STATES + s
                 p = table[ABOVE * STATES + s] * first[at] + table[SAME * STATES + s] * first[at + 1]
@@ -143,12 +143,12 @@ def filter_chain(
             precision = 1 / (scale * scale * variance + c)
             sharpness = math.sqrt(precision * (scale * scale + c))
             if several is not None:
-                sharpness = _power(sharpness, looks)
-            surprise = (uu - 2 * scale * up + scale * scale * pp) * precision
-            old = now[_CARRIED + s] * sharpness * _exp(log_peak[s] - looks / 2 * surprise)
+                sharpness = _power(sharpness, counted)
+            distance = (uu - 2 * scale * up + scale * scale * pp) * precision
+            old = now[_CARRIED + s] * sharpness * _exp(log_peak[s] - counted / 2 * distance)
             gain, rest = variance * scale * precision, c * precision
-            now[_VARIANCE + s], now[_SEEN_VARIANCE + s] = variance, variance * rest
-            now[_SEEN_WEIGHT + s] = old
+            now[_VARIANCE + s], now[_UPDATED_VARIANCE + s] = variance, variance * rest
+            now[_UPDATED_WEIGHT + s] = old
             old_square = rest * (variance + rest * pp + 2 * gain * up) + gain * gain * uu
             precision = 1 / (scale * scale + c)
             new, new_gain = now[_FRESH + s] * likelihood[s], scale * precision
@@ -157,7 +157,7 @@ def filter_chain(
             of_p[s], of_u[s] = old * rest, new * new_gain + old * gain
             total += new + old
         for part in range(parts):
-            u = seen[j, part]
+            u = observed[j, part]
             for s in range(STATES):
                 at = part * STATES + s
                 first[at + 1] = of_p[s] * means[j, at] + of_u[s] * u
@@ -170,7 +170,7 @@ def filter_chain(
 
 @kernel
 def combine(
-    seen: Floats,
+    observed: Floats,
     power: Floats,
     noise: Floats,
     by_level: Floats,
@@ -189,11 +189,11 @@ def combine(
     and times each part's mean of x.
     """
     parts = 1 if several is None else several
-    looks, each = min(parts, MOST_LOOKS), 1 / parts
+    counted, each = min(parts, MOST_PARTS), 1 / parts
     likelihood, pq, visible = np.zeros(STATES), np.zeros(STATES), np.zeros(STATES)
     of_p, of_q, of_u = np.zeros(STATES), np.zeros(STATES), np.zeros(STATES)
     moments = np.zeros((2 + parts) * STATES)
-    for j in range(len(seen)):
+    for j in range(len(observed)):
         uu, c, left, right = power[j], noise[j], kept[0, j], kept[1, j]
         for a in range(CORRELATIONS):
             for k in range(LEVELS):
@@ -204,7 +204,7 @@ def combine(
         total = 0.0
         for s in range(STATES):
             scale, prior = table[SCALE * STATES + s], table[PRIOR * STATES + s]
-            v1, v2 = left[_SEEN_VARIANCE + s], right[_SEEN_VARIANCE + s]
+            v1, v2 = left[_UPDATED_VARIANCE + s], right[_UPDATED_VARIANCE + s]
             v0, qq, uq = c / (scale * scale + c), right[_PP + s], right[_UP + s]
             # Each mean is a gain times u, plus the rest of its prediction.
             gain0, gain1, gain2 = v0 * scale / c, v1 * scale / c, v2 * scale / c
@@ -220,11 +220,11 @@ def combine(
             agreement = (m1m1 * (v - 1) + qq * (v1 - 1) + 2 * m1q) * shrink
             sharpness = math.sqrt(shrink)
             if several is not None:
-                sharpness = _power(sharpness, looks)
-            from_left, fresh_left = left[_SEEN_WEIGHT + s] / prior, left[_FRESH + s] / prior
+                sharpness = _power(sharpness, counted)
+            from_left, fresh_left = left[_UPDATED_WEIGHT + s] / prior, left[_FRESH + s] / prior
             w0 = fresh_left * right[_FRESH + s] * likelihood[s]
-            w1, w2 = from_left * right[_FRESH + s], fresh_left * right[_SEEN_WEIGHT + s]
-            w3 = from_left * right[_CARRIED + s] * sharpness * _exp(looks / 2 * agreement)
+            w1, w2 = from_left * right[_FRESH + s], fresh_left * right[_UPDATED_WEIGHT + s]
+            w3 = from_left * right[_CARRIED + s] * sharpness * _exp(counted / 2 * agreement)
             weight, of_m1 = w0 + w1 + w2 + w3, w1 + w3 * by_m1
             square = w0 * (v0 + gain0 * gain0 * uu) + w1 * (v1 + m1m1) + w2 * (v2 + m2m2)
             moments[s] = weight
@@ -234,7 +234,7 @@ def combine(
             visible[s] = weight * scale * gain0
             total += weight
         for part in range(parts):
-            u = seen[j, part]
+            u = observed[j, part]
             for s in range(STATES):
                 at = part * STATES + s
                 carried = of_p[s] * means[0, j, at] + of_q[s] * means[1, j, at]

@@ -1,51 +1,39 @@
-"""The blocks that are still in the model. Each is a run of neighbours, of any length."""
+"""How a signal is cut into blocks. Each is a run of neighbours, of any length."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from divsbl.arrays import Bools, Floats, Ints
 
+_Array = TypeVar("_Array", Floats, Bools)
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """A signal cut into blocks of `all_lengths`, of which those numbered in `ids` survive.
+    """`size` is the width of a table with a row for each block: at least the longest length."""
 
-    Per-coefficient arrays list the survivors' coefficients end to end. `n` is the length of the
-    whole signal, and `size` that of its longest block.
-    """
-
-    n: int
+    lengths: Ints
     size: int
-    all_lengths: Ints
-    ids: Ints
 
     @classmethod
     def of_lengths(cls, lengths: Ints) -> "Blocks":
         lengths = np.asarray(lengths, dtype=np.intp)
-        return cls(int(lengths.sum()), int(lengths.max()), lengths, np.arange(len(lengths)))
+        return cls(lengths, int(lengths.max()))
 
     @classmethod
     def covering(cls, n: int, size: int) -> "Blocks":
         """Blocks of one size, of which the last may be shorter."""
         return cls.of_lengths(np.minimum(size, n - np.arange(0, n, size)))
 
-    @cached_property
-    def lengths(self) -> Ints:
-        return self.all_lengths[self.ids]
+    def __len__(self) -> int:
+        return len(self.lengths)
 
     @cached_property
     def starts(self) -> Ints:
         return self.lengths.cumsum() - self.lengths
-
-    @cached_property
-    def members(self) -> Ints:
-        """Where each surviving coefficient lies in the whole signal."""
-        alive = np.zeros(len(self.all_lengths), dtype=bool)
-        alive[self.ids] = True
-        return alive.repeat(self.all_lengths).nonzero()[0]
 
     @cached_property
     def filled(self) -> Bools:
@@ -53,30 +41,18 @@ class Blocks:
         return np.arange(self.size) < self.lengths[:, None]
 
     def sum(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self.starts)
+        """Over each block, along the last axis."""
+        return np.add.reduceat(values, self.starts, axis=-1)
 
     def mean(self, values: Floats) -> Floats:
         return self.sum(values) / self.lengths
 
-    def spread(self, per_block: Floats) -> Floats:
-        return per_block.repeat(self.lengths)
+    def spread(self, per_block: _Array) -> _Array:
+        """Give each coefficient its block's value, along the last axis."""
+        return per_block.repeat(self.lengths, axis=-1)
 
-    def keep(self, alive: Bools) -> tuple["Blocks", Bools]:
-        """The blocks marked `alive`, and the same mark for each coefficient."""
-        kept = Blocks(self.n, self.size, self.all_lengths, self.ids[alive])
-        return kept, alive.repeat(self.lengths)
-
-    def scatter(self, values: Floats) -> Floats:
-        """Per-coefficient values in the whole signal, with zeros where pruned."""
-        whole = np.zeros((self.n, *values.shape[1:]), values.dtype)
-        whole[self.members] = values
-        return whole
-
-    def scatter_blocks(self, per_block: Floats) -> Floats:
-        """Per-block values for all blocks, with zeros where pruned."""
-        whole = np.zeros(len(self.all_lengths))
-        whole[self.ids] = per_block
-        return whole
+    def only(self, chosen: Bools) -> "Blocks":
+        return Blocks(self.lengths[chosen], self.size)
 
     def stack(self, values: Floats) -> Floats:
         """Reshape the first axis to (blocks, size), padding short blocks with zeros."""
@@ -86,12 +62,3 @@ class Blocks:
 
     def unstack(self, stacked: Floats) -> Floats:
         return stacked[self.filled]
-
-    def all_matrices(self, survivors: Iterable[Floats]) -> list[Floats]:
-        """One matrix for every block, at its own size; the identity where pruned."""
-        learned = dict(zip(self.ids.tolist(), survivors, strict=True))
-        identity = np.eye(self.size)
-        return [
-            learned.get(block, identity)[:length, :length].copy()
-            for block, length in enumerate(self.all_lengths.tolist())
-        ]

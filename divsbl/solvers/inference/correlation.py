@@ -2,8 +2,8 @@
 
 Symmetric block-diagonal matrices travel as bands: `bands[j, d]` is entry (j, j + d). Entries that
 reach into the next block are zero in B and B⁻¹, so they drop out wherever these are a factor.
-With B = FFᵀ, `mix` and `unmix` multiply by the Cholesky factor F. B is real, for complex
-problems too.
+B = FFᵀ is real, for complex problems too. Both forms hold a batch, apart from what `of_piece`
+returns: one piece's active blocks, on which `design` and `factor_times` multiply by F.
 """
 
 import math
@@ -14,87 +14,90 @@ import numpy as np
 
 from divsbl.arrays import Bools, Floats, Ints
 from divsbl.kernel import kernel
+from divsbl.solvers.inference.batched import Batched
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.parts import as_parts
 
 
-@dataclass(frozen=True, eq=False)
-class Markov:
+@dataclass(eq=False)
+class Markov(Batched):
     """B_i = Toeplitz(r_i^|j−k|): products are first-order recursions and B⁻¹ is tridiagonal.
 
-    `link[j]` is the correlation of coefficient j with j − 1, and zero where a block starts.
+    `link[piece, j]` is the correlation of coefficient j with j − 1, and zero where a block starts.
     """
 
     link: Floats
 
     @classmethod
-    def identity(cls, n: int) -> "Markov":
-        return cls(np.zeros(n))
+    def identity(cls, shape: tuple[int, ...]) -> "Markov":
+        return cls(np.zeros(shape))
 
     @classmethod
     def of_blocks(cls, r: Floats, blocks: Blocks) -> "Markov":
-        link = blocks.spread(r)
-        link[blocks.starts] = 0.0
+        link = np.empty((len(r), blocks.starts[-1] + blocks.lengths[-1]))
+        _links(r, blocks.lengths, link)
         return cls(link)
 
-    def keep(self, blocks: Blocks, alive: Bools) -> "Markov":
-        return Markov(self.link[alive.repeat(blocks.lengths)])
+    def of_piece(self, piece: int, members: Ints) -> "Markov":
+        return Markov(self.link[piece][members])
 
-    def mix(self, columns: Floats, scale: Floats) -> Floats:
+    def design(self, columns: Floats, scale: Floats) -> Floats:
         """(ΦGF)ᵀ."""
-        mixed = np.empty_like(columns)
-        _mix(as_parts(columns), scale, self.link, as_parts(mixed))
-        return mixed
+        design = np.empty_like(columns)
+        _design(as_parts(columns), scale, self.link, as_parts(design))
+        return design
 
-    def unmix(self, rows: Floats) -> Floats:
-        """F·rows, overwriting `rows`."""
-        rows = np.ascontiguousarray(rows)
-        _unmix(as_parts(rows), self.link)
+    def factor_times(self, rows: Floats) -> Floats:
+        """F·rows, overwriting `rows`, which are contiguous."""
+        _factor_times(as_parts(rows), self.link)
         return rows
 
     def bands(self, width: int) -> Floats:
-        bands = np.zeros((len(self.link), width))
-        bands[:, 0] = 1.0
-        for lag in range(1, width):
-            bands[:-lag, lag] = bands[:-lag, lag - 1] * self.link[lag:]
+        bands = np.zeros((*self.link.shape, width))
+        _markov_bands(self.link.ravel(), bands.reshape(-1, width))
         return bands
 
     def inverse_bands(self) -> Floats:
-        bands = np.zeros((len(self.link), 2))
-        _tridiagonal_inverse(self.link, bands)
+        bands = np.zeros((*self.link.shape, 2))
+        _tridiagonal_inverse(self.link.ravel(), bands.reshape(-1, 2))
         return bands
 
     def lag_one(self, blocks: Blocks) -> Floats:
-        return self.link[blocks.starts + blocks.lengths - 1]
+        return self.link[:, blocks.starts + blocks.lengths - 1]
 
-    def matrices(self, blocks: Blocks) -> list[Floats]:
+    def matrices(self, piece: int, blocks: Blocks) -> list[Floats]:
         position = np.arange(blocks.size)
         lags = np.abs(position[:, None] - position)
-        powers = self.lag_one(blocks)[:, None] ** position
+        powers = self.link[piece, blocks.starts + blocks.lengths - 1][:, None] ** position
         return [
             row[lags[:length, :length]]
             for row, length in zip(powers, blocks.lengths.tolist(), strict=True)
         ]
 
 
-@dataclass(frozen=True, eq=False)
-class Dense:
-    """Any positive definite B_i, stacked; short blocks are padded with the identity."""
+@dataclass(eq=False)
+class Dense(Batched):
+    """Any positive definite B_i, as (P, blocks, size, size); short ones are padded with I."""
 
     stacked: Floats
     blocks: Blocks
+
+    @classmethod
+    def identity(cls, pieces: int, blocks: Blocks) -> "Dense":
+        return cls(np.tile(np.eye(blocks.size), (pieces, len(blocks), 1, 1)), blocks)
 
     @cached_property
     def _factor(self) -> Floats:
         return np.linalg.cholesky(self.stacked)
 
-    def keep(self, blocks: Blocks, alive: Bools) -> "Dense":
-        return Dense(self.stacked[alive], blocks.keep(alive)[0])
+    def of_piece(self, piece: int, members: Ints) -> "Dense":
+        alive = np.isin(self.blocks.starts, members)
+        return Dense(self.stacked[piece, alive], self.blocks.only(alive))
 
-    def mix(self, columns: Floats, scale: Floats) -> Floats:
+    def design(self, columns: Floats, scale: Floats) -> Floats:
         return self.blocks.unstack(self._factor.mT @ self.blocks.stack(columns * scale[:, None]))
 
-    def unmix(self, rows: Floats) -> Floats:
+    def factor_times(self, rows: Floats) -> Floats:
         return self.blocks.unstack(self._factor @ self.blocks.stack(rows))
 
     def bands(self, width: int) -> Floats:
@@ -106,8 +109,11 @@ class Dense:
     def lag_one(self, blocks: Blocks) -> Floats:
         return lag_one_ratio(self.bands(2), blocks)
 
-    def matrices(self, blocks: Blocks) -> list[Floats]:
-        return list(self.stacked)
+    def matrices(self, piece: int, blocks: Blocks) -> list[Floats]:
+        return [
+            matrix[:length, :length].copy()
+            for matrix, length in zip(self.stacked[piece], blocks.lengths.tolist(), strict=True)
+        ]
 
 
 Correlation = Markov | Dense
@@ -115,56 +121,79 @@ Correlation = Markov | Dense
 
 def _to_bands(stacked: Floats, blocks: Blocks, width: int) -> Floats:
     row = np.arange(blocks.size)[:, None]
-    padded = np.concatenate([stacked, np.zeros((len(stacked), blocks.size, width))], axis=2)
-    return np.ascontiguousarray(blocks.unstack(padded[:, row, row + np.arange(width)]))
+    padded = np.concatenate([stacked, np.zeros((*stacked.shape[:-1], width))], axis=-1)
+    return np.ascontiguousarray(padded[..., row, row + np.arange(width)][:, blocks.filled])
 
 
 def from_bands(bands: Floats, blocks: Blocks) -> Floats:
-    """The stacked diagonal blocks of a matrix given as full-width bands."""
+    """The stacked diagonal blocks of one matrix given as full-width bands."""
     row, column = np.indices((blocks.size, blocks.size))
     stacked = blocks.stack(bands)[:, np.minimum(row, column), np.abs(row - column)]
     return np.where(np.maximum(row, column) < blocks.lengths[:, None, None], stacked, row == column)
 
 
-def lag_one_ratio(bands: Floats, blocks: Blocks, *, pooled: bool = False) -> Floats:
-    """m₁/m₀ for each block: the mean first off-diagonal over the mean diagonal.
+def lag_one_ratio(bands: Floats, blocks: Blocks, pooled_over: Bools | None = None) -> Floats:
+    """m₁/m₀ for each piece and block: the mean first off-diagonal over the mean diagonal.
 
-    If `pooled`, both means are taken over all blocks, as for their average matrix.
+    If `pooled_over` marks coefficients, both means are taken over all of their blocks together.
     """
-    ratio = np.zeros(len(blocks.ids))
-    _lag_one_ratio(bands, blocks.lengths, pooled, ratio)
-    return np.full_like(ratio, ratio[-1]) if pooled else ratio
+    ratio = np.zeros((len(bands), len(blocks)))
+    _lag_one_ratio(bands, blocks.lengths, pooled_over, ratio)
+    return ratio
 
 
 @kernel
-def _lag_one_ratio(bands: Floats, lengths: Ints, pooled: bool, ratio: Floats) -> None:
-    """If `pooled`, the sums run on from block to block, and the last ratio is that of all."""
-    diagonal, beside, entries, pairs, start = 0.0, 0.0, 0, 0, 0
-    for block in range(len(lengths)):
-        if not pooled:
-            diagonal, beside, entries, pairs = 0.0, 0.0, 0, 0
-        last = start + lengths[block] - 1
-        diagonal += bands[last, 0]
-        for j in range(start, last):
-            diagonal += bands[j, 0]
-            beside += bands[j, 1]
-        entries += lengths[block]
-        pairs += lengths[block] - 1
-        if pairs > 0 and diagonal > 0:
-            ratio[block] = beside / pairs / (diagonal / entries)
-        start = last + 1
+def _lag_one_ratio(bands: Floats, lengths: Ints, pooled: Bools | None, ratio: Floats) -> None:
+    for piece in range(len(bands)):
+        diagonal, beside, entries, pairs, stop, latest = 0.0, 0.0, 0, 0, 0, 0.0
+        for block in range(len(lengths)):
+            start, stop = stop, stop + lengths[block]
+            if pooled is None:
+                diagonal, beside, entries, pairs, latest = 0.0, 0.0, 0, 0, 0.0
+            elif not pooled[piece, start]:
+                continue
+            diagonal += bands[piece, stop - 1, 0]
+            for j in range(start, stop - 1):
+                diagonal += bands[piece, j, 0]
+                beside += bands[piece, j, 1]
+            entries += lengths[block]
+            pairs += lengths[block] - 1
+            if pairs > 0 and diagonal > 0:
+                latest = beside / pairs / (diagonal / entries)
+            ratio[piece, block] = latest
+        if pooled is not None:
+            for block in range(len(lengths)):
+                ratio[piece, block] = latest
 
 
 @kernel
-def _mix(columns: Floats, scale: Floats, link: Floats, mixed: Floats) -> None:
+def _links(r: Floats, lengths: Ints, link: Floats) -> None:
+    for piece in range(len(r)):
+        j = 0
+        for block in range(len(lengths)):
+            for place in range(lengths[block]):
+                link[piece, j] = r[piece, block] if place else 0.0
+                j += 1
+
+
+@kernel
+def _markov_bands(link: Floats, bands: Floats) -> None:
+    for j in range(len(link)):
+        bands[j, 0] = 1.0
+        for lag in range(1, min(bands.shape[1], len(link) - j)):
+            bands[j, lag] = bands[j, lag - 1] * link[j + lag]
+
+
+@kernel
+def _design(columns: Floats, scale: Floats, link: Floats, design: Floats) -> None:
     n, m = columns.shape
     for j in range(n - 1, -1, -1):
         innovation = math.sqrt(1 - link[j] ** 2)
         own = innovation * scale[j]
-        row, source = mixed[j], columns[j]
+        row, source = design[j], columns[j]
         if j + 1 < n and link[j + 1] != 0:
             carried = innovation * link[j + 1] / math.sqrt(1 - link[j + 1] ** 2)
-            following = mixed[j + 1]
+            following = design[j + 1]
             for k in range(m):
                 row[k] = own * source[k] + carried * following[k]
         else:
@@ -173,7 +202,7 @@ def _mix(columns: Floats, scale: Floats, link: Floats, mixed: Floats) -> None:
 
 
 @kernel
-def _unmix(rows: Floats, link: Floats) -> None:
+def _factor_times(rows: Floats, link: Floats) -> None:
     for j in range(1, len(rows)):
         r = link[j]
         if r != 0:

@@ -11,8 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from divsbl.solvers.gaussian import residual_noise
-from divsbl.solvers.inference.block_learning import Ending
+from divsbl.solvers.inference.em import EM
 from divsbl.solvers.inference.start import Start, unpruned_fit
 from divsbl.solvers.model import Model
 from divsbl.solvers.selection import forward_selection, largest
@@ -21,19 +20,21 @@ from divsbl.solvers.selection import forward_selection, largest
 _MOST_ADDED, _FEWEST_SPARE = 7, 12
 # It must leave this share of the run's noise, or as good as nothing of y's power.
 _MUCH_LOWER, _EXACT = 0.01, 1e-10
+# With more rounds, the unpruned fit would begin to explain real noise in a sound.
+_UNPRUNED_ROUNDS = 8
 
 
-def sparse_restart(start: Start, end: Ending) -> Start | None:
+def sparse_restart(start: Start, end: EM) -> Start | None:
     """For a sparse x: a start on the few coefficients that fit y almost exactly, if there are any.
 
     They are the estimate's largest, and those that best explain what least squares then leaves.
     """
     model = start.model
-    given = largest(end.mean, model.m)
+    given = largest(end.posterior.mean[0], model.m)
     if len(given) == 0:
         return None
     support = np.isin(np.arange(model.n), given)
-    enough = max(_MUCH_LOWER * end.noise_var, _EXACT * start.power)
+    enough = max(_MUCH_LOWER * float(end.noise_var[0]), _EXACT * start.power)
     spares = range(model.m - len(given), _FEWEST_SPARE - 1, -1)
     steps = islice(forward_selection(model.columns, model.y, given), _MOST_ADDED + 1)
     before = math.inf
@@ -53,9 +54,9 @@ def _left_by_chance(model: Model, spare: int) -> float:
     return math.exp(-(1 + max(2 * math.log(model.n) - 3, 0) / model.parts**0.5) / spare)
 
 
-def compressible_restart(start: Start, end: Ending) -> Start | None:
+def compressible_restart(start: Start, end: EM) -> Start | None:
     """For an x without zeros: the same start with less noise, if the pruned tail explains it."""
     # EM lowers σ² slowly, so the residual may already show that there is less.
-    assumed = min(end.noise_var, residual_noise(end.belief, start.model.m))
-    noise_var = unpruned_fit(start.model, end.prior.blocks.scatter(end.prior.gamma), assumed)
+    assumed = float(np.minimum(end.noise_var, end.posterior.residual_noise(start.model.m))[0])
+    noise_var = unpruned_fit(start.model, end.prior.gamma[0], assumed, _UNPRUNED_ROUNDS)
     return None if noise_var is None else replace(start, noise_var=noise_var)

@@ -10,6 +10,7 @@ more than that:
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from scipy.ndimage import gaussian_filter1d
 from divsbl.arrays import Bools, Floats, Ints
 from divsbl.heartbeat import checkpoint
 from divsbl.settings import setting
-from divsbl.solvers.gaussian import Posterior, posterior, residual_noise
-from divsbl.solvers.model import Model, settled
+from divsbl.solvers.inference.batch import Batch
+from divsbl.solvers.inference.e_step import Posterior
+from divsbl.solvers.model import Model
 from divsbl.solvers.parts import as_parts, energy
 from divsbl.solvers.selection import explained_by_each, least_squares
 
@@ -40,10 +42,8 @@ _CHANCE_GAIN = 0.35
 # An envelope is still improving while a round cuts σ² to this share, or gains this much in cost
 # for each measurement.
 _STILL_FALLING, _STILL_GAINING = 0.7, 0.08
-# In these rounds an unpruned fit must cut σ² to this share, and gain this much a measurement.
-_UNPRUNED_ROUNDS, _NOISE_LEFT, _UNPRUNED_GAIN = 8, 0.12, 0.25
-# On a spectrum, a step this small beside the posterior's own spread fits only noise.
-_IDLE_STEP = 0.5
+# An unpruned fit must cut σ² to these shares, and gain this much in cost for each measurement.
+_NOISE_HALFWAY, _NOISE_LEFT, _UNPRUNED_GAIN = 0.4, 0.12, 0.25
 
 
 def start_option() -> Any:
@@ -96,30 +96,28 @@ class Start:
             return self.model.noise(self.noise_var)
         return self.model.noise(self.share * usual)
 
-    def minor(self, values: Floats) -> Floats:
-        """Per-coefficient values without those of the dominant coefficients."""
-        return np.delete(values, self.dominant, axis=0) if len(self.dominant) else values
-
-    def has_settled(
-        self, mean: Floats, previous: Floats, belief: Posterior, tol: float | None, automatic: float
-    ) -> bool:
-        """Whether the coefficients that are not dominant moved by less than `tol` of their norm.
-
-        A `tol` of None means `automatic`, and on a spectrum also that the step has become small
-        beside the posterior's own spread.
-        """
-        if tol is None and self.is_spectrum:
-            step = energy(mean - previous) / self.model.vectors
-            if step <= _IDLE_STEP**2 * energy(belief.std):
-                return True
-        return self.moved_less(mean, previous, automatic if tol is None else tol)
-
-    def moved_less(self, mean: Floats, previous: Floats, tol: float) -> bool:
-        """Whether the step is within `tol` of the norm that the dominant coefficients leave."""
-        if len(self.dominant) == 0:
-            return settled(mean, previous, tol)
-        size = max(energy(self.minor(mean)), self.share * energy(mean))
-        return energy(self.minor(mean - previous)) <= tol * tol * size
+    @cached_property
+    def batch(self) -> Batch:
+        """This one piece as a batch. `Batch.join` puts several together."""
+        model, fitted = self.model, self.gamma(0.0)
+        dominant = np.zeros((1, model.n), dtype=bool)
+        dominant[0, self.dominant] = True
+        return Batch(
+            m=model.m,
+            vectors=model.vectors,
+            is_complex=model.is_complex,
+            fitted_gamma=fitted[None],
+            gamma_share=(self.gamma(1.0) - fitted)[None],
+            dominant=dominant,
+            share=np.array([self.share]),
+            power=np.array([self.power]),
+            mean_energy=np.array([self.mean_energy]),
+            is_spectrum=np.array([self.is_spectrum]),
+            fitted_noise=np.array([np.nan if self.noise_var is None else self.noise_var]),
+            lowest_noise=np.array([model.noise(0)]),
+            highest_noise=np.array([model.noise(np.inf)]),
+            least_squares_noise=np.array([model.least_squares_noise]),
+        )
 
 
 def find_start(model: Model, adapt: bool) -> Start:
@@ -164,10 +162,10 @@ def _above_noise(start: Start) -> Start:
         gamma, noise_var = start.gamma(model.mean_energy), _FIRST_NOISE_SHARE * start.power
         for _ in range(_NOISE_ROUNDS):
             checkpoint()
-            belief = posterior(model.columns, model.y, np.sqrt(gamma), noise_var)
-            gamma = pooled_update(belief, start.dominant)
+            posterior = model.condition(np.sqrt(gamma), noise_var)
+            gamma = pooled_update(posterior, start.dominant)
             gamma[start.dominant] = start.dominant_gamma
-            noise_var = model.noise(residual_noise(belief, model.m))
+            noise_var = model.noise(posterior.residual_noise(model.m))
     share = max(start.share, noise_var / (_USUAL_NOISE_SHARE * model.power))
     return replace(start, share=share) if share < 1 - _DOMINANT_SHARE else Start(model)
 
@@ -201,11 +199,11 @@ def _as_spectrum(start: Start) -> Start | None:
     costs, spectrum, fitted = [], None, 0.0
     for done in range(_SLOPE_ROUNDS + _ENVELOPE_ROUNDS + _MOST_NOISE_ROUNDS):
         checkpoint()
-        belief = posterior(model.columns, model.y, np.sqrt(gamma), noise_var)
-        costs.append(belief.cost)
-        gamma = (_power_law if done < _SLOPE_ROUNDS else pooled_update)(belief, start.dominant)
+        posterior = model.condition(np.sqrt(gamma), noise_var)
+        costs.append(float(posterior.cost))
+        gamma = (_power_law if done < _SLOPE_ROUNDS else pooled_update)(posterior, start.dominant)
         gamma[start.dominant] = start.dominant_gamma
-        last_noise, noise_var = noise_var, model.noise(residual_noise(belief, model.m))
+        last_noise, noise_var = noise_var, model.noise(posterior.residual_noise(model.m))
         if done == _SLOPE_ROUNDS + _ENVELOPE_ROUNDS:
             by_slope, by_bumps = costs[0] - costs[_SLOPE_ROUNDS], costs[_SLOPE_ROUNDS] - costs[-1]
             if by_bumps > max(by_slope, _CHANCE_GAIN * model.m):
@@ -214,7 +212,7 @@ def _as_spectrum(start: Start) -> Start | None:
             continue
         if spectrum is None:
             spectrum = replace(start, envelope=gamma, noise_var=noise_var, is_spectrum=True)
-            fitted = belief.cost
+            fitted = costs[-1]
         if costs[-2] - costs[-1] < _STILL_GAINING * model.m:
             break
     if spectrum is None:
@@ -225,44 +223,49 @@ def _as_spectrum(start: Start) -> Start | None:
     return spectrum
 
 
-def unpruned_fit(model: Model, gamma: Floats, noise_var: float) -> float | None:
+def unpruned_fit(
+    model: Model, gamma: Floats, noise_var: float, rounds: int, least_gain: float = 0
+) -> float | None:
     """The noise that is left once the coefficients with a γ of zero may explain some of it.
 
-    None unless they explain most of it, and make y likelier than chance would.
+    None unless they explain most of it, and lower the cost by more than chance would, and
+    by at least `least_gain`.
     """
     pruned = gamma == 0
     if not pruned.any():
         return None
     left, costs = model.noise(noise_var / 2), []
     gamma = np.where(pruned, left * model.m / pruned.sum(), gamma)
-    for _ in range(_UNPRUNED_ROUNDS):
+    for done in range(rounds):
+        if done == rounds // 2 and left > _NOISE_HALFWAY * noise_var:
+            return None  # it is falling too slowly to get there
         checkpoint()
-        belief = posterior(model.columns, model.y, np.sqrt(gamma), left)
-        costs.append(belief.cost)
-        gamma = pooled_update(belief, left_out=np.zeros(0, dtype=int))
-        left = model.noise(residual_noise(belief, model.m))
-    is_likelier = costs[0] - costs[-1] > _UNPRUNED_GAIN * model.m
+        posterior = model.condition(np.sqrt(gamma), left)
+        costs.append(float(posterior.cost))
+        gamma = pooled_update(posterior, left_out=np.zeros(0, dtype=int))
+        left = model.noise(posterior.residual_noise(model.m))
+    is_likelier = costs[0] - costs[-1] > max(_UNPRUNED_GAIN * model.m, least_gain)
     return left if is_likelier and left < _NOISE_LEFT * noise_var else None
 
 
-def _evidence(belief: Posterior, left_out: Ints) -> tuple[Floats, Floats]:
+def _evidence(posterior: Posterior, left_out: Ints) -> tuple[Floats, Floats]:
     """Each |μ_j|²/γ_j, and the value that it would have on average if γ were right."""
-    found, expected = belief.z_mean_squares() + 1e-30, np.maximum(belief.explained, 1e-30)
+    found, expected = posterior.z_mean_squares() + 1e-30, np.maximum(posterior.explained, 1e-30)
     found[left_out] = expected[left_out] = 0
     return found, expected
 
 
-def _power_law(belief: Posterior, left_out: Ints) -> Floats:
+def _power_law(posterior: Posterior, left_out: Ints) -> Floats:
     """MacKay's update of γ, held to the form height·(j + 1)^−slope."""
-    found, expected = _evidence(belief, left_out)
+    found, expected = _evidence(posterior, left_out)
     log_rank = np.log(np.arange(1, len(found) + 1))
     inverse_laws = np.exp(_SLOPES[:, None] * log_rank)
-    heights = inverse_laws @ (belief.scale**2 * found) / expected.sum()
+    heights = inverse_laws @ (posterior.scale**2 * found) / expected.sum()
     best = np.argmin(expected.sum() * np.log(heights) - _SLOPES * (expected @ log_rank))
     return np.asarray(heights[best] / inverse_laws[best])
 
 
-def pooled_update(belief: Posterior, left_out: Ints) -> Floats:
+def pooled_update(posterior: Posterior, left_out: Ints) -> Floats:
     """MacKay's update of γ, pooled over neighbours."""
-    found, expected = gaussian_filter1d(_evidence(belief, left_out), _SMOOTHING, mode="constant")
-    return np.asarray(belief.scale**2 * found / expected)
+    found, expected = gaussian_filter1d(_evidence(posterior, left_out), _SMOOTHING, mode="constant")
+    return np.asarray(posterior.scale**2 * found / expected)
