@@ -37,8 +37,9 @@ _SLOPE_ROUNDS, _ENVELOPE_ROUNDS, _MOST_NOISE_ROUNDS = 4, 2, 20
 _SMOOTHING = 5.0  # in coefficients
 _FIRST_NOISE_SHARE = 0.1
 _NOISE_ROUNDS, _USUAL_NOISE_SHARE = 6, 0.005
-# What smoothing gains in cost, for each measurement, by fitting chance alone stays below this.
-_CHANCE_GAIN = 0.35
+# What smoothing gains in cost, for each measurement, by fitting chance alone stays below the
+# first of these. On a true spectrum, all of its rounds together stay below the second.
+_CHANCE_GAIN, _CLEAR_GAIN = 0.35, 1.0
 # An envelope is still improving while a round cuts σ² to this share, or gains this much in cost
 # for each measurement.
 _STILL_FALLING, _STILL_GAINING = 0.7, 0.08
@@ -215,12 +216,12 @@ def _as_spectrum(start: Start) -> Start | None:
             fitted = costs[-1]
         if costs[-2] - costs[-1] < _STILL_GAINING * model.m:
             break
-    if spectrum is None:
-        return replace(start, envelope=gamma, noise_var=noise_var, is_spectrum=True)
-    # Weaker runs show only in further rounds, which gain next to nothing on a true spectrum.
-    if fitted - costs[-1] > _CHANCE_GAIN * model.m:
+    # Weaker runs show only in later rounds, which gain next to nothing on a true spectrum.
+    by_slope, by_bumps = costs[0] - costs[_SLOPE_ROUNDS], costs[_SLOPE_ROUNDS] - costs[-1]
+    late_gain = 0.0 if spectrum is None else fitted - costs[-1]
+    if by_bumps > max(by_slope, _CLEAR_GAIN * model.m) or late_gain > _CHANCE_GAIN * model.m:
         return Start(model, envelope=gamma)
-    return spectrum
+    return spectrum or replace(start, envelope=gamma, noise_var=noise_var, is_spectrum=True)
 
 
 def unpruned_fit(
