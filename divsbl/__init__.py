@@ -20,6 +20,7 @@ _MODULES = {
     "load_sample": "media.samples",
     "load_signal": "media.tables.load",
     "reconstruct": "pipelines.api",
+    "register_method": "solvers.plugins",
     "solve": "solvers.api",
 }
 
@@ -38,6 +39,7 @@ __all__ = [
     "load_sample",
     "load_signal",
     "reconstruct",
+    "register_method",
     "solve",
 ]
 
@@ -52,6 +54,7 @@ if TYPE_CHECKING:
     from divsbl.problems.synthetic import generate_signal
     from divsbl.solvers.api import solve
     from divsbl.solvers.diagnosis.diagnose import diagnose
+    from divsbl.solvers.plugins import register_method
     from divsbl.solvers.registry import METHODS
     from divsbl.solvers.result import Result, Round
 else:

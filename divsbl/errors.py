@@ -13,3 +13,7 @@ class InputError(ValueError):
     ...     print(str(error).partition(" Choose")[0])
     Unknown option 'lenght'. Did you mean 'length'?
     """
+
+
+class MethodError(InputError):
+    """A user's own method raised, or gave an answer that cannot be used."""

@@ -111,8 +111,11 @@ class Spec:
 
 def setting(default: Any, label: str, help: str, **limits: Any) -> Any:
     """Declare a dataclass field; `limits` are the further fields of `Spec`."""
-    spec = Spec(default, label, help, limits.pop("kind", type(default)), **limits)
-    return dataclasses.field(default=default, metadata={"spec": spec})
+    return setting_of(Spec(default, label, help, limits.pop("kind", type(default)), **limits))
+
+
+def setting_of(spec: Spec) -> Any:
+    return dataclasses.field(default=spec.default, metadata={"spec": spec})
 
 
 def specs(settings: type["Settings"]) -> dict[str, Spec]:
@@ -165,7 +168,7 @@ class Settings:
     def changed(self) -> dict[str, Any]:
         """The values that differ from their defaults."""
         return {
-            name: getattr(self, name)
+            name: value
             for name, spec in specs(type(self)).items()
-            if getattr(self, name) != spec.default
+            if isinstance(value := getattr(self, name), np.ndarray) or value != spec.default
         }

@@ -9,6 +9,7 @@ from hypothesis import settings
 import divsbl
 from benchmarks import driver
 from divsbl.pipelines.api import make_scene
+from divsbl.solvers.registry import REGISTRY
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -18,6 +19,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture(autouse=True)
+def own_registry():
+    """Methods that a test registers are gone after it."""
+    before = dict(REGISTRY)
+    yield
+    for name in REGISTRY.keys() - before:
+        del REGISTRY[name]
+    REGISTRY.update(before)
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,6 @@ import re
 import shlex
 import shutil
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -50,8 +49,7 @@ def example_files(tmp_path, monkeypatch, uploads, problem):
 
 @pytest.mark.parametrize("name", [name for name, page in PAGES.items() if blocks(page, "python")])
 def test_python_examples_print_a_result(name, capsys):
-    with mock.patch.dict(REGISTRY):
-        exec("\n".join(blocks(PAGES[name], "python")), {"__name__": __name__})
+    exec("\n".join(blocks(PAGES[name], "python")), {"__name__": __name__})
     assert capsys.readouterr().out
 
 

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from divsbl.errors import InputError
 from divsbl.settings import CommaSeparated, Spec
+from divsbl.solvers.plugins import load_plugin
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -18,6 +19,24 @@ PATH = click.Path(path_type=Path)
 output_option = click.option("-o", "--output", type=PATH, required=True, help="The file to write.")
 workers_option = click.option(
     "--workers", type=click.IntRange(min=1), help="Processes to use. [all cores]"
+)
+
+
+def _load_plugins(_: click.Context, __: click.Parameter, paths: tuple[Path, ...]) -> None:
+    for path in paths:
+        load_plugin(path)
+
+
+# Eager, so that its methods are known when the other flags are read.
+plugin_option = click.option(
+    "--plugin",
+    type=PATH,
+    metavar="FILE.py",
+    multiple=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_load_plugins,
+    help="A Python file with your own methods: functions of Φ and y. May be repeated.",
 )
 
 

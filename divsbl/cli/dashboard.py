@@ -7,6 +7,7 @@ import sys
 
 import click
 
+from divsbl.cli.common import plugin_option
 from divsbl.cli.exiting import importing
 from divsbl.errors import InputError
 from divsbl.media.samples import app_folder
@@ -22,6 +23,7 @@ _LOOPBACK = "127.0.0.1"
     default=_LOOPBACK,
     help="The address to listen on; 0.0.0.0 opens it to a classroom. [this machine only]",
 )
+@plugin_option
 def dashboard(port: int | None, headless: bool, host: str) -> None:
     """Open the dashboard."""
     command = ["streamlit", "run", str(app_folder() / "app.py")]

@@ -11,6 +11,7 @@ from divsbl.cli.common import (
     check_output,
     given,
     output_option,
+    plugin_option,
     progress_bar,
     setting_flags,
     workers_option,
@@ -33,6 +34,7 @@ from divsbl.settings import specs
     multiple=True,
     help="Your own sound or picture, or a folder of them. May be repeated.",
 )
+@plugin_option
 @workers_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
 def experiment(

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from divsbl.cli.common import flag_name, given, output_option, setting_flags
+from divsbl.cli.common import flag_name, given, output_option, plugin_option, setting_flags
 from divsbl.errors import InputError
 from divsbl.settings import Spec, specs, unknown_name
 from divsbl.solvers.options import DATA_OPTIONS, Options
@@ -14,6 +14,7 @@ from divsbl.solvers.registry import find, label, offered
 
 @click.command()
 @click.argument("name", required=False)
+@plugin_option
 def methods(name: str | None) -> None:
     """List the methods, or one method's options."""
     if name is None:
@@ -43,6 +44,7 @@ def _option_row(spec: Spec) -> tuple[str, str]:
 def method_flags(command: Callable[..., None]) -> Callable[..., None]:
     flags = (
         output_option,
+        plugin_option,
         click.option("--method", default="divsbl", help="One of 'divsbl methods'. [divsbl]"),
         click.option("--block-size", metavar="L", help="Preset block size. [16 for sound, else 8]"),
         click.option("--max-iter", metavar="NUMBER", help="The method stops here at the latest."),

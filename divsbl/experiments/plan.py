@@ -93,7 +93,7 @@ class Plan:
         for condition, method in self._cells:
             parts += [condition, method]
             if method != ORACLE:
-                parts.append(find(method).options())  # the defaults
+                parts += [find(method).options(), *filter(None, [find(method).code])]
         for name, values in self.material.items():
             parts += [name, np.round(values, _DIGEST_DECIMALS) + 0.0]  # adding turns −0 into 0
         return digest(*parts)

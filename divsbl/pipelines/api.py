@@ -17,7 +17,7 @@ from divsbl.pipelines.signal import SignalLayout, SignalScene
 from divsbl.problems.sensing import Sensing
 from divsbl.settings import Settings, check_names, specs
 from divsbl.solvers.options import DATA_OPTIONS
-from divsbl.solvers.registry import find
+from divsbl.solvers.registry import AnyMethod, find
 
 LAYOUTS: dict[str, type[Settings]] = {
     "signal": SignalLayout,
@@ -35,7 +35,7 @@ _OWN_KEYWORDS = ("method", "known_noise", "details", "workers", "options")
 
 def reconstruct(
     data: Audio | ArrayLike,
-    method: str = "divsbl",
+    method: AnyMethod = "divsbl",
     *,
     known_noise: bool = False,
     details: bool = False,
@@ -49,9 +49,9 @@ def reconstruct(
     ----------
     data : Audio or array_like
         A sound, a signal of shape (N,), or a picture of shape (H, W) or (H, W, 3) in [0, 1].
-    method : str, default "divsbl"
-        A name in `METHODS`, which solves each tile, frame or segment alone. Or "joint", "linear" or
-        "tv", which recover all the pieces together and are far faster on large data.
+    method : str or callable, default "divsbl"
+        A name in `METHODS` or your own function, which solves each tile, frame or segment alone.
+        Or "joint", "linear" or "tv", which recover all the pieces together.
     known_noise : bool, default False
         Tell the method the true noise level.
     details : bool, default False
@@ -88,7 +88,8 @@ def reconstruct(
     >>> run.estimate.shape, run.nmse < 0.05
     ((32, 32), True)
     """
-    own_options = specs(find(method).options)
+    method = find(method)
+    own_options = specs(method.options)
     scene = make_scene(data, settings)
     posing = [*specs(Sensing), *specs(LAYOUTS[scene.kind]), *specs(WINDOWS[scene.kind])]
     check_names("option", settings, [*posing, *_ANY_METHOD, *own_options, *_OWN_KEYWORDS])

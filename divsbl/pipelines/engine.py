@@ -25,7 +25,7 @@ from divsbl.solvers.baselines.oracle import oracle_fit
 from divsbl.solvers.method import Method, SceneMethod
 from divsbl.solvers.model import Callback
 from divsbl.solvers.options import DATA_OPTIONS
-from divsbl.solvers.registry import ORACLE, find
+from divsbl.solvers.registry import ORACLE, AnyMethod, find
 from divsbl.solvers.result import Result
 from divsbl.solvers.uncertainty import sample_variance
 
@@ -50,14 +50,14 @@ class Solver:
 
     @classmethod
     def create(
-        cls, method: str | Method, options: Mapping[str, Any], known_noise: bool = False
+        cls, method: AnyMethod, options: Mapping[str, Any], known_noise: bool = False
     ) -> "Solver":
         entry = find(method)
         if entry.takes_scene:
             return cls(entry, entry.options.create(_own_options(entry, options)), known_noise)
         checked = entry.options.create(options)
         if not entry.uses_blocks:  # so that the same run has the same key at any block size
-            checked = entry.options.create({**options, "block_size": 1})
+            checked = replace(checked, block_size=specs(entry.options)["block_size"].default)
         return cls(entry, checked, known_noise)
 
     def form_for(self, scene: Scene) -> SceneMethod | None:
@@ -140,7 +140,7 @@ class Reconstruction:
         return self.metrics["nmse"]
 
 
-def refusal(method: str | Method, scene: Scene) -> str:
+def refusal(method: AnyMethod, scene: Scene) -> str:
     """Why a method cannot recover this scene. Empty if it can."""
     entry = find(method)
     if not isinstance(entry, SceneMethod):
@@ -280,8 +280,7 @@ def _piece_by_piece(
     scene: Scene, solver: Solver, workers: int | None, progress: Progress, details: int
 ) -> Assembly:
     found = Assembly(scene.blank())
-    with_variance = details > 0 and "std" in solver.entry.gives
-    variance = np.zeros_like(found.canvas.real) if with_variance else None
+    with_variance, variance = details > 0, None
     first = replace(scene.problem(scene.indices[0]), x=None)  # no truth goes to a solver
     work = _PieceWork(solver, first, scene.basis_matrix if with_variance else None, with_variance)
 
@@ -293,7 +292,8 @@ def _piece_by_piece(
     with closing(outcomes), heartbeat(lambda: progress(found.done, found.canvas)):
         for index, (result, spread, seconds) in zip(scene.indices, outcomes, strict=True):
             scene.place(found.canvas, index, result.mean)
-            if variance is not None and spread is not None:
+            if spread is not None:
+                variance = np.zeros_like(found.canvas.real) if variance is None else variance
                 noise_var = result.noise_std**2 if scene.fills_in else 0
                 scene.place_variance(variance, index, spread + noise_var)
             if found.done < details or scene.count == 1:

@@ -197,7 +197,7 @@ def _packed(result: Result) -> dict[str, Any]:
     fields = {
         field.name.lstrip("_"): getattr(result, field.name)
         for field in dataclasses.fields(result)
-        if field.name != "history"
+        if field.name not in ("history", "_entry")
         and (getattr(result, field.name) is not None or field.name in _BEFORE_THEY_EXISTED)
     }
     if result.correlations:
@@ -215,5 +215,6 @@ def _unpacked(fields: dict[str, Any], n: int) -> Result:
         parts = np.split(fields["correlations"], np.cumsum(sizes**2)[:-1])
         fields["correlations"] = [part.reshape(k, k) for part, k in zip(parts, sizes, strict=True)]
     stored_names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(Result)}
+    del stored_names["entry"]  # a file never supplies code
     known = (_BEFORE_THEY_EXISTED | fields).items()
     return Result(**{stored_names[name]: value for name, value in known if name in stored_names})

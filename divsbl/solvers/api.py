@@ -11,13 +11,14 @@ from divsbl.errors import InputError
 from divsbl.kernel import one_blas_thread
 from divsbl.memory import require_memory
 from divsbl.settings import check_names, specs
+from divsbl.solvers import functions
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inputs import Groups, checked_problem, in_double_precision
 from divsbl.solvers.model import Callback, Monitor, normalise, normalise_as_authors
-from divsbl.solvers.options import Options
+from divsbl.solvers.options import DATA_OPTIONS, Options
 from divsbl.solvers.outliers import find_outliers
 from divsbl.solvers.preparation import Prepared, root_mean_square
-from divsbl.solvers.registry import METHODS, REGISTRY, Method, find
+from divsbl.solvers.registry import METHODS, REGISTRY, AnyMethod, Method, find
 from divsbl.solvers.result import Result, Round
 from divsbl.solvers.rows import only_measurements
 
@@ -29,7 +30,7 @@ _NUMBERS_A_COEFFICIENT = 600
 def solve(
     phi: Any,
     y: ArrayLike,
-    method: str | Method = "divsbl",
+    method: AnyMethod = "divsbl",
     *,
     groups: ArrayLike | None = None,
     callback: Callback | None = None,
@@ -46,8 +47,9 @@ def solve(
     y : array_like of shape (M,) or (M, K)
         Real or complex. K columns are measurement vectors whose x share their support. The
         shapes (M, 1) and (1, M) count as one vector.
-    method : str, default "divsbl"
-        A name in `METHODS`. Complex data and several vectors need "divsbl", "divsbl-ep", "bsbl",
+    method : str or callable, default "divsbl"
+        A name in `METHODS`, or your own function (see `register_method`).
+        Complex data and several vectors need "divsbl", "divsbl-ep", "bsbl",
         "pcsbl", "sbl" or "least-norm".
     groups : array_like of shape (N,), optional
         A label for each coefficient. Equal labels make a block, in place of `block_size`. Groups
@@ -124,18 +126,29 @@ def solve(
     matrix, measured = in_double_precision(matrix), in_double_precision(measured)
 
     lengths, order = (None, None) if grouping is None else (grouping.lengths, grouping.order)
-    taking = {"intercept": settings.intercept, "standardize": settings.standardize}
+    left_to_it = functions.own_data_options(entry)
+    intercept, standardize, robust = (
+        getattr(settings, name) and name not in left_to_it for name in DATA_OPTIONS
+    )
+    taking = {"intercept": intercept, "standardize": standardize}
     outliers: Ints = np.zeros(0, dtype=int)
     rounds: list[Round] | None = [] if history else None
     with one_blas_thread():
-        if settings.robust:
+        if robust:
             in_order = matrix if order is None else matrix[:, order]
             outliers = find_outliers(in_order, measured, **taking)
             matrix, measured = np.delete(matrix, outliers, 0), np.delete(measured, outliers, 0)
-        if getattr(settings, "preset", None) != "reference":
-            matrix, measured = only_measurements(matrix, measured)
-        prepared = Prepared.create(matrix, measured, order=order, **taking)
-        result = _run(entry, settings, prepared, lengths, _listener(prepared, callback, rounds))
+        if entry.keywords is not None:  # a plain function gets the rows and columns as they are
+            prepared = Prepared.create(matrix, measured, order=None, **taking)
+            values = {**vars(settings), "groups": None if grouping is None else grouping.numbers}
+            result = prepared.restored_result(
+                functions.call(entry, prepared.phi, prepared.y, values)
+            )
+        else:
+            if getattr(settings, "preset", None) != "reference":
+                matrix, measured = only_measurements(matrix, measured)
+            prepared = Prepared.create(matrix, measured, order=order, **taking)
+            result = _run(entry, settings, prepared, lengths, _listener(prepared, callback, rounds))
     noise_std = result.noise_std if settings.noise_std is None else settings.noise_std
     return replace(
         result,
@@ -145,6 +158,7 @@ def solve(
         intercept=_intercept(matrix, measured, result.mean) if settings.intercept else 0.0,
         outliers=outliers,
         method=entry.name,
+        _entry=entry if entry.code else None,
         options=settings.changed(),
         groups=None if grouping is None else grouping.numbers,
     )

@@ -1,13 +1,16 @@
 """A method is an object that says what it can do. It is sent to worker processes as it is."""
 
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from functools import lru_cache, partial
+from typing import Any, ClassVar, SupportsIndex
 
 from divsbl.arrays import Floats
 from divsbl.problems.cutting import Cutting
 from divsbl.problems.observation import Observation
 from divsbl.problems.sensing.operator import Operator
+from divsbl.solvers.user_code import code_digest, is_ours, packed
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class Method:
     the method fills. A `general` method also takes complex data and several measurement vectors.
     One that is not `offered` stays out of the lists on pages and in commands. A `scene_form`
     is the same method for many pieces at once.
+
+    A plain function `run(phi, y, ...)` has the `keywords` that it names. See `functions`.
     """
 
     takes_scene: ClassVar[bool] = False
@@ -27,12 +32,28 @@ class Method:
     options: type[Any]
     run: Callable[..., Any] = field(repr=False)
     gives: tuple[str, ...] = ()
-    uses_blocks: bool = False
+    uses_blocks: bool = True
     slow: bool = False
     general: bool = False
     offered: bool = True
     scene_form: "SceneMethod | None" = field(default=None, repr=False)
     name: str = ""  # its key in the registry, which `registry.find` fills in
+    keywords: tuple[str, ...] | None = None
+    code: str = ""  # a digest, if the method is a user's own
+
+    def __post_init__(self) -> None:
+        if not self.code and not is_ours(self.run):
+            object.__setattr__(self, "code", code_digest(self.run))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        if not self.code:
+            return super().__reduce_ex__(protocol)
+        return _unpacked, (packed(partial(type(self), **vars(self)), self.run),)
+
+
+@lru_cache(maxsize=32)
+def _unpacked(content: bytes) -> Any:
+    return pickle.loads(content)()
 
 
 # Called after each round with the estimate so far, in the data's shape. None if nobody watches.
@@ -84,6 +105,7 @@ class SceneMethod(Method):
 
     takes_scene: ClassVar[bool] = True
 
+    uses_blocks: bool = False
     learn: Callable[[Observation, Any], Any] = _nothing_learned
     sample_size: int = 1
     margin: Callable[[Cutting], int] = _no_margin

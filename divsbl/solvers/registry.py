@@ -1,7 +1,8 @@
 """Every method, in the order in which pages list them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 from divsbl.settings import unknown_name
 from divsbl.solvers.baselines import (
@@ -21,9 +22,12 @@ from divsbl.solvers.baselines import (
 )
 from divsbl.solvers.divsbl import method as divsbl
 from divsbl.solvers.ep import method as divsbl_ep
+from divsbl.solvers.functions import function_method
 from divsbl.solvers.joint import method as joint
 from divsbl.solvers.method import Method as Method
 from divsbl.solvers.method import SceneMethod
+
+AnyMethod = str | Method | Callable[..., Any]
 
 REGISTRY: dict[str, Method] = {
     "divsbl": Method(
@@ -32,7 +36,6 @@ REGISTRY: dict[str, Method] = {
         divsbl.DivSBLOptions,
         divsbl.run,
         gives=("std", "gamma", "correlations"),
-        uses_blocks=True,
         general=True,
     ),
     "divsbl-ep": Method(
@@ -42,6 +45,7 @@ REGISTRY: dict[str, Method] = {
         divsbl_ep.run,
         gives=("std", "gamma", "local_correlation"),
         general=True,
+        uses_blocks=False,
     ),
     "bsbl": Method(
         "BSBL",
@@ -49,7 +53,6 @@ REGISTRY: dict[str, Method] = {
         bsbl.BSBLOptions,
         bsbl.run,
         gives=("std", "gamma", "correlations"),
-        uses_blocks=True,
         general=True,
     ),
     "pcsbl": Method(
@@ -59,6 +62,7 @@ REGISTRY: dict[str, Method] = {
         pcsbl.run,
         gives=("std", "gamma"),
         general=True,
+        uses_blocks=False,
     ),
     "sbl": Method(
         "SBL",
@@ -67,26 +71,26 @@ REGISTRY: dict[str, Method] = {
         sbl.run,
         gives=("std", "gamma"),
         general=True,
+        uses_blocks=False,
     ),
     "group-lasso": Method(
         "Group lasso",
         "Least squares with a penalty on the norm of each block.",
         group_lasso.GroupLassoOptions,
         group_lasso.run,
-        uses_blocks=True,
     ),
     "group-bpdn": Method(
         "Group BPDN",
         "The smallest sum of block norms that fits y to within the noise.",
         group_bpdn.GroupBPDNOptions,
         group_bpdn.run,
-        uses_blocks=True,
     ),
     "structomp": Method(
         "StructOMP",
         "Greedy selection that favours connected runs.",
         structomp.StructOMPOptions,
         structomp.run,
+        uses_blocks=False,
     ),
     "horseshoe": Method(
         "Horseshoe",
@@ -95,12 +99,14 @@ REGISTRY: dict[str, Method] = {
         horseshoe.run,
         gives=("std",),
         slow=True,
+        uses_blocks=False,
     ),
     "spike-slab-lasso": Method(
         "Spike-and-slab lasso",
         "The posterior mode under a mixture of a sharp and a broad Laplace prior.",
         spike_slab.SpikeSlabOptions,
         spike_slab.run,
+        uses_blocks=False,
     ),
     "normal-gamma": Method(
         "Normal-gamma",
@@ -108,6 +114,7 @@ REGISTRY: dict[str, Method] = {
         normal_gamma.NormalGammaOptions,
         normal_gamma.run,
         gives=("std", "gamma"),
+        uses_blocks=False,
     ),
     "least-norm": Method(
         "Least norm",
@@ -118,6 +125,7 @@ REGISTRY: dict[str, Method] = {
         scene_form=SceneMethod(
             "Least norm", "", least_norm.LeastNormOptions, least_norm.run_on_scene
         ),
+        uses_blocks=False,
     ),
     "joint": SceneMethod(
         "Joint (ours)",
@@ -162,6 +170,7 @@ REGISTRY: dict[str, Method] = {
         peers.PeerOptions,
         peers.ridge,
         offered=False,
+        uses_blocks=False,
     ),
     "lasso": Method(
         "Lasso",
@@ -169,6 +178,7 @@ REGISTRY: dict[str, Method] = {
         peers.PeerOptions,
         peers.lasso,
         offered=False,
+        uses_blocks=False,
     ),
 }
 
@@ -178,17 +188,22 @@ PAPER_METHODS = ("divsbl", "bsbl", "pcsbl", "sbl", "group-lasso", "group-bpdn", 
 ORACLE = "oracle"
 
 
-def find(method: str | Method) -> Method:
-    """The method of this name. A method itself is passed through."""
+def find(method: AnyMethod) -> Method:
+    """The method of this name, or that of a plain function. A method itself is passed through."""
     if isinstance(method, Method):
         return method
-    if not isinstance(method, str) or method not in REGISTRY:
+    if callable(method):
+        return function_method(method)
+    if not isinstance(method, str) or (method not in REGISTRY and method not in offered()):
         raise unknown_name("method", method, offered())
     return replace(REGISTRY[method], name=method)
 
 
 def offered() -> dict[str, Method]:
-    """The methods that pages and commands list."""
+    """The methods that pages and commands list, with those of installed packages."""
+    from divsbl.solvers.plugins import load_entry_points  # it registers methods here
+
+    load_entry_points()
     return {name: method for name, method in REGISTRY.items() if method.offered}
 
 

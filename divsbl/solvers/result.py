@@ -160,6 +160,8 @@ class Result:
     method: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
     groups: Ints | None = field(default=None, repr=False)
+    # The method itself, if it is a user's own and so may not be found by its name.
+    _entry: Any = field(default=None, repr=False)
 
     def predict(self, phi: Any) -> Floats:
         """The measurements that Φ should give: Φ·mean + intercept.

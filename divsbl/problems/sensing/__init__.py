@@ -15,7 +15,7 @@ from divsbl.problems.sensing.mirrors import Mirrors
 from divsbl.problems.sensing.missing import Selection
 from divsbl.problems.sensing.operator import Operator
 from divsbl.problems.streams import SEED, Stream, generators
-from divsbl.settings import Settings, setting
+from divsbl.settings import Settings, setting, setting_of
 
 SENSINGS: dict[str, type[Operator]] = {
     "gaussian": Gaussian,
@@ -54,7 +54,7 @@ class Sensing(Settings):
         high=math.inf,
         span=(0, 60),
     )
-    seed: int = setting(0, SEED.label, SEED.help, low=SEED.low, high=SEED.high, span=SEED.span)
+    seed: int = setting_of(SEED)
     sensing: str = setting(
         "gaussian",
         "Way to measure",

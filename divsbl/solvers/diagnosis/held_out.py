@@ -41,11 +41,12 @@ def held_out_error(
         return 0.0
     if len(measured) < 2:
         return 1.0
+    method = result._entry or result.method
     part = np.random.default_rng(0).permutation(len(measured)) % folds
     errors = np.zeros(measured.shape, np.result_type(matrix, measured))
     for number in np.unique(part):
         hidden = part == number
-        fit = solve(matrix[~hidden], measured[~hidden], result.method, callback=callback, **options)
+        fit = solve(matrix[~hidden], measured[~hidden], method, callback=callback, **options)
         errors[hidden] = measured[hidden] - fit.predict(matrix[hidden])
     unit = np.abs(baseline).max()
     return float(np.linalg.norm(errors / unit) / np.linalg.norm(baseline / unit)) ** 2

@@ -1,0 +1,141 @@
+"""A plain function `f(phi, y)` as a method."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from divsbl.arrays import Floats
+from divsbl.errors import InputError, MethodError
+from divsbl.settings import Spec, setting_of, specs
+from divsbl.solvers.method import Method
+from divsbl.solvers.options import DATA_OPTIONS, Options, round_limit
+from divsbl.solvers.result import Result
+
+_BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+_SIMPLE = (bool, int, float, str)
+
+
+class _Keyword(Spec):
+    """A function's own keyword. Only the function knows what is valid, so any value passes."""
+
+    def check(self, value: Any) -> Any:
+        return value
+
+    def parse(self, text: str) -> Any:
+        if self.kind in (bool, str):
+            return Spec.check(self, super().parse(text))
+        for read in (int, float) if self.kind is not float else (float,):
+            try:
+                return read(text)
+            except ValueError:
+                continue
+        if self.kind in (int, float):
+            raise InputError(f"{self.name} must be a number, not {text!r}.")
+        return None if text.lower() in ("auto", "none") else text
+
+
+def function_method(function: Callable[..., Any], name: str | None = None) -> Method:
+    """Its keywords become its options, with their defaults."""
+    name = name or getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+    keywords = _keywords(function, name)
+    fields = {"max_iter": ("max_iter", Any, round_limit(None))}
+    for keyword, default in keywords.items():
+        if keyword != "groups":
+            fields[keyword] = keyword, Any, setting_of(_spec(keyword, default))
+    options = dataclasses.make_dataclass(
+        "FunctionOptions", fields.values(), bases=(Options,), frozen=True, kw_only=True
+    )
+    summary = (inspect.getdoc(getattr(function, "func", function)) or "").partition("\n")[0]
+    return Method(
+        name,
+        summary or "Your own method.",
+        options,
+        function,
+        uses_blocks=bool({"block_size", "groups"} & keywords.keys()),
+        general=True,
+        keywords=tuple(keywords),
+        name=name,
+    )
+
+
+def _keywords(function: Callable[..., Any], name: str) -> dict[str, Any]:
+    """The parameters after Φ and y, with their defaults."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # some built-in functions have none
+        return {}
+    try:
+        first_two = signature.bind_partial("phi", "y").arguments
+    except TypeError as error:
+        raise InputError(f"{name} must take Φ and y as its first two arguments.") from error
+    return {
+        parameter.name: parameter.default
+        for parameter in signature.parameters.values()
+        if parameter.name not in first_two and parameter.kind in _BY_NAME
+    }
+
+
+def _spec(keyword: str, default: Any) -> Spec:
+    is_required = default is inspect.Parameter.empty
+    if shared := specs(Options).get(keyword):
+        return shared if is_required else dataclasses.replace(shared, default=default)
+    help = "A keyword of your function."
+    if not isinstance(default, _SIMPLE):  # None then leaves it to the function
+        return _Keyword(None, keyword, help, object)
+    if isinstance(default, bool | str):
+        return _Keyword(default, keyword, help, type(default))
+    # Sliders and sweeps cover a factor of ten on either side of a positive default.
+    kind, reach = type(default), 10 * abs(default) or 10
+    low = kind(max(default / 10, kind is int)) if default > 0 else kind(-reach * (default < 0))
+    return _Keyword(default, keyword, help, kind, span=(low, kind(reach)), log=default > 0)
+
+
+def own_data_options(method: Method) -> set[str]:
+    """The ways to take the data that a function sees to itself, since it names them."""
+    return set(DATA_OPTIONS) & set(method.keywords or ())
+
+
+def call(method: Method, phi: Any, y: Floats, values: Mapping[str, Any]) -> Result:
+    """Run the function, and check its answer. `values` has all that it may name."""
+    defaults = _keywords(method.run, method.name)
+    named = {
+        keyword: values[keyword]
+        for keyword, default in defaults.items()
+        if values[keyword] is not None or default is inspect.Parameter.empty
+    }
+    try:
+        # Copies, since other methods and pieces share Φ.
+        answer = method.run(phi.copy() if isinstance(phi, np.ndarray) else phi, y.copy(), **named)
+    except Exception as error:
+        raise MethodError(f"{method.label} failed: {type(error).__name__}: {error}") from error
+    shape = (phi.shape[1], *y.shape[1:])
+    if isinstance(answer, Result):
+        std = None if answer.std is None else _checked(method, answer.std, shape, "a std")
+        return dataclasses.replace(answer, mean=_checked(method, answer.mean, shape), std=std)
+    mean = _checked(method, answer, shape)
+    noise_std = float(np.sqrt(np.mean(np.abs(y - phi @ mean) ** 2)))
+    return Result(mean, noise_std, n_iter=1, converged=True)
+
+
+def _checked(method: Method, answer: Any, shape: tuple[int, ...], what: str = "an x") -> Floats:
+    try:
+        values = np.asarray(answer)
+    except (TypeError, ValueError):  # such as a tuple of x and something else
+        values = np.array(None)
+    if values.dtype.kind not in "biufc":
+        raise MethodError(
+            f"{method.label} returned {type(answer).__name__}. Return x as an array, or a Result."
+        )
+    if values.squeeze().shape != np.empty(shape, bool).squeeze().shape:
+        raise MethodError(
+            f"{method.label} returned {what} of shape {values.shape}. "
+            f"It must have the shape {shape}, with a value for each column of Φ."
+        )
+    if not np.isfinite(values).all():
+        raise MethodError(
+            f"{method.label} returned {what} with NaN or infinity in it. It may have diverged."
+        )
+    return np.array(values, np.result_type(values, float)).reshape(shape)

@@ -1,0 +1,115 @@
+"""Code that is the user's own: a digest of it, and how it gets to other processes."""
+
+import functools
+import hashlib
+import inspect
+import pickle
+import sys
+import sysconfig
+from collections.abc import Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+_PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
+
+
+def is_ours(function: Any) -> bool:
+    return str(getattr(function, "__module__", "")).startswith("divsbl.")
+
+
+def code_digest(function: Any) -> str:
+    """It changes with the function, and with the user's functions and constants that it names."""
+    hasher = hashlib.sha256()
+    for part in _reached(function, {}):
+        hasher.update(_content(part))
+    return hasher.hexdigest()[:16]
+
+
+def packed(value: Any, function: Any) -> bytes:
+    """`value` as a pickle that holds all of the user's code that `function` reaches.
+
+    A worker could not import what was defined in a notebook, or loaded from a file.
+    """
+    for part in _reached(function, {}):
+        name = part.__name__ if isinstance(part, ModuleType) else getattr(part, "__module__", None)
+        module = sys.modules.get(name) if isinstance(name, str) else None
+        if module and _is_users(module):
+            cloudpickle.register_pickle_by_value(module)
+    return bytes(cloudpickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+
+
+def _is_users(module: ModuleType | None) -> bool:
+    """Whether it is neither this package, nor an installed library, nor Python's own."""
+    if module is None or module.__name__ == "__main__":
+        return True
+    if module.__name__.partition(".")[0] == "divsbl":
+        return False
+    if (file := getattr(module, "__file__", None)) is None:
+        return False
+    path = Path(file)
+    is_installed = bool({"site-packages", "dist-packages"} & set(path.parts))
+    is_pythons = path.is_relative_to(sysconfig.get_path("stdlib"))
+    return path.suffix == ".py" and not is_installed and not is_pythons
+
+
+def _reached(value: Any, seen: dict[int, Any]) -> Iterator[Any]:
+    """`value`, and all that it refers to outside libraries. `seen` keeps them alive."""
+    if id(value) in seen and not isinstance(value, _PLAIN):
+        return
+    is_first = not seen
+    seen[id(value)] = value
+    yield value
+    for part in _parts(value, is_first):
+        yield from _reached(part, seen)
+
+
+def _parts(value: Any, is_first: bool) -> list[Any]:
+    if isinstance(value, (*_PLAIN, np.ndarray)):
+        return []
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, dict):
+        return list(value.items())
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_names, value.co_consts]
+    if isinstance(value, ModuleType):
+        return []
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
+    # Decorators, Numba's among them, keep the function that they wrap.
+    wrapped = [value.__wrapped__] if hasattr(value, "__wrapped__") else []
+    if not (is_first or _is_users(sys.modules.get(getattr(value, "__module__", "builtins")))):
+        return wrapped
+    if isinstance(value, FunctionType):
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        named = [value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__]
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, *cells, *named, *wrapped]
+    members = getattr(value, "__dict__", {})
+    if wrapped or not isinstance(value, type):
+        return wrapped or [type(value), dict(members)]
+    own = (member for name, member in members.items() if callable(member) or name[0] != "_")
+    return [*value.__bases__, *own]
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return [*code.co_names, *(name for constant in inner for name in _names(constant))]
+
+
+def _content(part: Any) -> bytes:
+    """What tells this part from others, leaving aside the parts that it refers to."""
+    if isinstance(part, np.ndarray) and part.dtype.kind != "O":
+        return repr((part.shape, part.dtype)).encode() + part.tobytes()
+    if isinstance(part, ModuleType) and _is_users(part) and getattr(part, "__file__", None):
+        return Path(str(part.__file__)).read_bytes()
+    if isinstance(part, _PLAIN):
+        return repr(part).encode()
+    return str(getattr(part, "__name__", type(part).__name__)).encode()
