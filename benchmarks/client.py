@@ -83,8 +83,10 @@ class Client:
         while (now := time.monotonic()) < end:
             for fragment, (due, interval) in list(self._timers.items()):
                 if due <= now:
-                    self._timers[fragment] = now + interval, interval
-                    self._send(fragment_id=fragment, is_auto_rerun=True)
+                    pause = 0.5 if self._is_running else interval
+                    self._timers[fragment] = now + pause, interval
+                    if not self._is_running:
+                        self._send(fragment_id=fragment, is_auto_rerun=True)
             wake = min([end, *(due for due, _ in self._timers.values())])
             try:
                 self._read(wake - now)
@@ -99,8 +101,12 @@ class Client:
             self.idle(0.1)
 
     def wait_for_the_end(self):
-        if self._is_running:
-            self._read_until(_ends_a_full_run)
+        """Of the script, and of the work that it was drawn without."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while self._is_running or self.all("progress"):
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"The page was not done after {_PATIENCE_SECONDS} s.")
+            self.idle(0.1)
 
     def all(self, kind):
         in_order = (element for _, element in sorted(self.elements.items()))
@@ -181,12 +187,12 @@ class Client:
         return message
 
     def _set_timer_of(self, delta):
-        """The `later` component asks once for its fragment again, while extras are on their way."""
+        """The `later` component asks for its fragment again, while results are on their way."""
         component = delta.new_element.bidi_component
         if component.component_name == "divsbl_later":
             self._timers.pop(delta.fragment_id, None)
             if wait := json.loads(component.json or component.mixed.json)["wait"]:
-                self._timers[delta.fragment_id] = time.monotonic() + wait / 1000, _PATIENCE_SECONDS
+                self._timers[delta.fragment_id] = time.monotonic() + wait / 1000, 5 * wait / 1000
 
     def _draw(self, path, element):
         if element.HasField("empty"):

@@ -10,12 +10,12 @@ from typing import cast
 from divsbl.cli.common import progress_bar
 from divsbl.cli.console import note
 from divsbl.errors import InputError
+from divsbl.execution.forecast import Duration
 from divsbl.execution.workers import core_count
 from divsbl.media.export import WriteError, atomic_file
 from divsbl.pipelines.engine import Reconstruction, Solver, recover, refusal
 from divsbl.pipelines.outputs import write_reconstruction
 from divsbl.pipelines.scene import Scene
-from divsbl.pipelines.timing import Duration
 from divsbl.solvers.method import SceneMethod
 from divsbl.solvers.registry import find
 

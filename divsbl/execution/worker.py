@@ -67,7 +67,7 @@ def load_kernels(method: str | Method) -> None:
 class Worker:
     """The parent's handle on a process that is ready for work, with `methods` loaded."""
 
-    def __init__(self, niceness: int, methods: tuple[str, ...]) -> None:
+    def __init__(self, methods: tuple[str, ...]) -> None:
         context = get_context("loky")
         self._pipe, far_end = context.Pipe()
         self._process = context.Process(
@@ -81,18 +81,21 @@ class Worker:
             self._pipe.recv_bytes()
         except (EOFError, OSError) as error:
             raise WorkerDied from error
-        self.lower_priority(niceness)  # not sooner, as someone may be waiting for it to start
 
     def lower_priority(self, niceness: int) -> None:
-        """To `niceness` below this process's, on systems that have such a number."""
-        if niceness > self._niceness and hasattr(os, "setpriority"):
-            self._niceness = niceness
-            own = os.getpriority(os.PRIO_PROCESS, os.getpid())
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, self._process.pid, own + niceness)
-                # However nice a process is, Linux lets it finish its turn. Not so an idle one.
-                if niceness >= SPARE_TIME_ONLY and sys.platform == "linux":
-                    os.sched_setscheduler(self._process.pid, os.SCHED_IDLE, os.sched_param(0))
+        """To `niceness` below this process's, or on Windows to the nearest class."""
+        if niceness <= self._niceness:
+            return
+        self._niceness, is_idle = niceness, niceness >= SPARE_TIME_ONLY
+        with suppress(OSError, psutil.Error):
+            if sys.platform == "win32":
+                lowest, low = psutil.IDLE_PRIORITY_CLASS, psutil.BELOW_NORMAL_PRIORITY_CLASS
+                self._watched.nice(lowest if is_idle else low)
+            else:
+                self._watched.nice(min(psutil.Process().nice() + niceness, SPARE_TIME_ONLY))
+            # However nice a process is, Linux lets it finish its turn. Not so an idle one.
+            if is_idle and sys.platform == "linux":
+                os.sched_setscheduler(self._process.pid, os.SCHED_IDLE, os.sched_param(0))
 
     def is_alive(self) -> bool:
         return not self._pipe.closed and bool(self._process.is_alive())
@@ -105,18 +108,24 @@ class Worker:
             raise WorkerDied from error
         return times.user + times.system
 
-    def run(self, call: bytes, is_wanted: Callable[[], bool]) -> bytes | None:
-        """The answer to a packed call, or None if the call stopped being wanted."""
+    def run(self, call: bytes, listen: Callable[[float], object]) -> bytes:
+        """The answer to a packed call. `listen` gets its CPU time so far, and raises to stop it."""
         try:
+            worked_before = self.cpu_seconds()
             self._pipe.send_bytes(call)
-            while not self._pipe.poll(POLL_SECONDS):
-                if not is_wanted():
-                    self._stop_the_call()
-                    return None
+            try:
+                while not self._pipe.poll(POLL_SECONDS):
+                    listen(self.cpu_seconds() - worked_before)
+            except BaseException:
+                self._stop_the_call()
+                raise
             return bytes(self._pipe.recv_bytes())
         except (EOFError, OSError, psutil.Error) as error:
             self.kill()
             raise WorkerDied from error
+        except KeyboardInterrupt:  # it may have left half a message in the pipe
+            self.kill()
+            raise
 
     def _stop_the_call(self) -> None:
         """One that only waits for a core is spared: starting another would add to the load."""

@@ -1,105 +1,117 @@
-"""Spread small tasks over the cores, in order, with the same results for any worker count."""
+"""Spread tasks over the cores, in order, with the same results for any worker count.
+
+`thread_map` is for kernels that release the interpreter lock, and `ordered_map` for the rest. In a
+server's job both take their turns in the queue.
+"""
 
 import multiprocessing
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import cache
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, nullcontext
 from itertools import islice
-from typing import Literal, TypeVar
-
-import loky
+from typing import Any, TypeVar
 
 from divsbl.errors import InputError
-from divsbl.execution.pool import Batch, Caller, Pool
-from divsbl.execution.worker import POLL_SECONDS, pack, unpack
-from divsbl.heartbeat import checkpoint
+from divsbl.execution.pool import Pool
+from divsbl.execution.queue import (
+    QUEUE,
+    SLICE_SECONDS,
+    Priority,
+    core_count,
+    current_turn,
+    taking_turns,
+)
+from divsbl.execution.worker import POLL_SECONDS, SPARE_TIME_ONLY, WorkerDied, pack, unpack
+from divsbl.heartbeat import Cancelled, checkpoint, heartbeat
+
+__all__ = ["core_count", "crowded", "ordered_map", "serve", "start_pool", "thread_map"]
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-# Long enough to hide the hand-over, short enough that callers take turns.
-_BATCH_SECONDS = 0.06
 _LARGEST_BATCH = 64
 _WORTH_STARTING_SECONDS = 1.5
 _UNFINISHED_PER_WORKER = 2
 _HELD_PER_WORKER = 16
 _MOST_ATTEMPTS = 2
-_PATIENCE_SECONDS = 3.0
+_USUAL_NICENESS, _MOST_RESERVED = 5, 4
 
-# Set while a server has a class. Work that would run on its threads then goes to the workers.
+# Set while a server has a class, whose pages need the interpreter lock.
 crowded = threading.Event()
 
-_lock = threading.Lock()
-_pools: dict[int, Pool] = {}
-_lane: ContextVar[Pool | Literal["shared", "here"]] = ContextVar("lane", default="shared")
-_patience: ContextVar[float] = ContextVar("patience", default=0.0)
+_POOL = Pool(_USUAL_NICENESS, ("divsbl",))
+# For a class's interactive work, which the system must put before all other workers.
+_RESERVED = Pool(1, ("divsbl", "divsbl-ep", "bsbl", "sbl"))
 
 
-@cache
-def core_count() -> int:
-    return int(loky.cpu_count())
+def start_pool(workers: int) -> Future[None]:
+    """Have at least this many worker processes. The future is done once one takes work."""
+    _POOL.resize(max(_POOL.size, workers))
+    return _POOL.ready
 
 
-def start_pool(workers: int, *, serves_many: bool = False) -> Future[None]:
-    """Start the shared pool of this size if need be. The future is done once it takes work.
+def serve(*, for_a_class: bool) -> None:
+    """Keep a server's workers in step with its visitors. It is called again and again."""
+    for_a_class = for_a_class and core_count() > 1
+    _POOL.serves_many = True
+    if for_a_class != crowded.is_set():
+        _RESERVED.resize(min(core_count(), _MOST_RESERVED) if for_a_class else 0)
+        _POOL.niceness = SPARE_TIME_ONLY if for_a_class else _USUAL_NICENESS
+        if for_a_class:
+            crowded.set()
+        else:
+            crowded.clear()
+            _POOL.renew()
+    _POOL.tidy()
+    _RESERVED.tidy()
 
-    A server says `serves_many`. Even single tasks then go to the workers, which leaves its own
-    interpreter lock to the pages.
+
+def thread_map(
+    task: Callable[[Item], Outcome], items: Iterable[Item], threads: int
+) -> Generator[Outcome]:
+    """Yield `task(item)` for each item, from threads, drawing only a few ahead.
+
+    While waiting it reaches a `checkpoint` every 50 ms. Closing the generator abandons the rest,
+    and stops the running tasks at their next checkpoints.
+
+    >>> list(thread_map(abs, [-1, 2, -3], 2))
+    [1, 2, 3]
     """
-    with _lock:
-        if workers not in _pools:
-            _pools[workers] = Pool(workers)
-        pool = _pools[workers]
-        if serves_many:
-            pool.serves_many = True
-        return pool.ready
+    turn, stopped, waiting = current_turn(), threading.Event(), iter(items)
+    held: deque[Future[Outcome]] = deque()
 
+    def stop_if_asked() -> None:
+        if stopped.is_set():
+            raise Cancelled
 
-def lower_priority(niceness: int) -> None:
-    """Of the shared workers, from their next batch on. The system does not let it rise again."""
-    for pool in list(_pools.values()):
-        pool.niceness = max(pool.niceness, niceness)
+    def run(item: Item) -> Outcome:
+        with heartbeat(stop_if_asked), taking_turns(turn.caller) if turn else nullcontext():
+            return task(item)
 
-
-def renew_pools() -> None:
-    """New shared workers, with the usual priority and none of the memory that the old ones kept."""
-    with _lock:
-        for size, old in list(_pools.items()):
-            _pools[size] = Pool(size)
-            _pools[size].serves_many = old.serves_many
-            old.close()
-
-
-@contextmanager
-def lane(pool: Pool | None) -> Iterator[None]:
-    """Keep short tasks out of the shared queue: give them to `pool`, or else do them here."""
-    token = _lane.set(pool or "here")
-    try:
-        yield
-    finally:
-        _lane.reset(token)
-
-
-@contextmanager
-def in_no_hurry() -> Iterator[None]:
-    """Inside it, `ordered_map` gives way to work that a page is waiting for, but still gets on."""
-    token = _patience.set(_PATIENCE_SECONDS)
-    try:
-        yield
-    finally:
-        _patience.reset(token)
-
-
-def release_workers() -> None:
-    """Take this thread's batches off the workers, before it pauses. They are run again later."""
-    for pool in list(_pools.values()):
-        pool.stop_batches_of(thread=threading.get_ident())
+    with ExitStack() as stack:
+        executor = ThreadPoolExecutor(threads, thread_name_prefix="divsbl map")
+        stack.callback(executor.shutdown, cancel_futures=True)
+        stack.callback(stopped.set)
+        if turn:  # this thread only hands out and collects, so it needs no core meanwhile
+            stack.enter_context(turn.suspending())
+            QUEUE.leave(turn)
+        while True:
+            checkpoint()
+            unfinished = [future for future in held if not future.done()]
+            if may_send_more(len(unfinished), len(held), threads) and (
+                more := list(islice(waiting, 1))
+            ):
+                held.append(executor.submit(run, more.pop()))
+            elif not held:
+                return
+            elif held[0].done():
+                yield held.popleft().result()
+            else:
+                wait(unfinished, POLL_SECONDS, FIRST_COMPLETED)
 
 
 def ordered_map(
@@ -109,26 +121,43 @@ def ordered_map(
     count: int,
     workers: int | None = None,
 ) -> Generator[Outcome]:
-    """Yield `task(shared, item)` for `count` items, drawing only a few ahead.
+    """As `thread_map`, for `task(shared, item)` on `count` items, in worker processes.
 
-    Work begins in this process and moves to the pool once that is up, so short jobs never wait
-    for it. While waiting it reaches a `checkpoint` every 50 ms. Closing the generator abandons
-    the rest, and stops the tasks that are running.
+    Work begins in this process and moves to the workers once they are up, so short jobs never
+    wait for them.
 
     >>> list(ordered_map(pow, 2, range(4), 4))
     [1, 2, 4, 8]
     """
-    workers = _allowed_workers(workers)
-    waiting, seconds_each = iter(items), _BATCH_SECONDS
-    while count > 0:
-        if pool := _pool_for(count, workers):
-            yield from _map_in_pool(pool, task, shared, waiting, count, seconds_each)
-            return
+    may_leave, workers = workers != 1, _allowed_workers(workers)
+    waiting, seconds_each = iter(items), SLICE_SECONDS
+
+    def batches() -> Iterator[list[Item]]:
+        nonlocal count
+        while count > 0:
+            size = batch_size(count, seconds_each, workers)
+            count -= size
+            yield list(islice(waiting, size))
+
+    def in_worker(batch: list[Item]) -> tuple[list[Outcome], float]:
+        found: tuple[list[Outcome], float] = _call(_run_batch, task, shared, batch)
+        return found
+
+    while count > 0 and not (may_leave and _is_for_workers(count)):
         outcomes, seconds_each = _run_batch(task, shared, [next(waiting)])
         count -= 1
         if workers > 1 and is_worth_a_pool(count, seconds_each):
             start_pool(workers)
         yield outcomes[0]
+    if count == 1:
+        yield from in_worker([next(waiting)])[0]
+    elif count > 1:
+        if is_worth_a_pool(count, seconds_each):
+            start_pool(workers)
+        with closing(thread_map(in_worker, batches(), workers)) as answers:
+            for outcomes, latest in answers:
+                seconds_each = (seconds_each + latest) / 2
+                yield from outcomes
 
 
 def is_worth_a_pool(count: int, seconds_each: float) -> bool:
@@ -148,7 +177,7 @@ def batch_size(count: int, seconds_each: float, workers: int) -> int:
     >>> batch_size(1000, 0.004, 2), batch_size(12, 0.004, 2), batch_size(1000, 5.0, 2)
     (15, 3, 1)
     """
-    by_time = int(_BATCH_SECONDS / seconds_each)
+    by_time = int(SLICE_SECONDS / seconds_each)
     fair_share = count // (_UNFINISHED_PER_WORKER * workers)
     return max(1, min(by_time, fair_share, _LARGEST_BATCH))
 
@@ -173,64 +202,59 @@ def _allowed_workers(workers: int | None) -> int:
     return workers or core_count()
 
 
-def _pool_for(count: int, workers: int) -> Pool | None:
-    """The pool that should do the rest of the work, or None to do the next item here."""
-    chosen = _lane.get()
-    if isinstance(chosen, Pool):
-        return chosen if chosen.takes_work() else None
-    pool = _pools.get(workers) if chosen == "shared" else None
-    if pool is None or not pool.takes_work():
-        return None
-    if count == 1 and not pool.serves_many:
-        return None
-    return pool
+def _is_interactive() -> bool:
+    turn = current_turn()
+    return turn is not None and turn.caller.priority is Priority.INTERACTIVE
 
 
-def _map_in_pool(
-    pool: Pool,
-    task: Callable[[Shared, Item], Outcome],
-    shared: Shared,
-    items: Iterator[Item],
-    count: int,
-    seconds_each: float,
-) -> Generator[Outcome]:
-    caller = Caller(_patience.get())
-    held: deque[Batch] = deque()
-    try:
-        while count > 0 or held:
-            checkpoint()
-            _resend_interrupted(pool, held)
-            unfinished = [batch for batch in held if batch.answer is None]
-            if count > 0 and may_send_more(len(unfinished), len(held), pool.size):
-                size = batch_size(count, seconds_each, pool.size)
-                call = pack(_run_batch, task, shared, list(islice(items, size)))
-                held.append(Batch(caller, call))
-                pool.submit(held[-1])
-                count -= size
-            elif (answer := held[0].answer) is None:
-                pool.wait(unfinished, POLL_SECONDS)
-            else:
-                held.popleft()
-                outcomes, latest = unpack(answer)
-                seconds_each = (seconds_each + latest) / 2
-                yield from outcomes
-    finally:
-        pool.stop_batches_of(caller=caller)
+def _pool() -> Pool:
+    return _RESERVED if _is_interactive() and crowded.is_set() else _POOL
 
 
-def _resend_interrupted(pool: Pool, batches: Iterable[Batch]) -> None:
-    """Send again what was released, or lost with its worker. A batch that kills two is at fault."""
-    for batch in batches:
-        if not batch.done or batch.answer is not None:
-            continue
-        if batch.lost:
-            batch.losses += 1
-        if batch.losses == _MOST_ATTEMPTS:
-            raise InputError(
-                "A worker process was killed, most likely for lack of memory. "
-                "Try again, or with fewer workers."
-            ) from ChildProcessError()
-        pool.submit(batch)
+def _is_for_workers(count: int) -> bool:
+    """A single task is quickest here, but a server leaves its interpreter lock to the pages."""
+    spares_the_lock = crowded.is_set() if _is_interactive() else _POOL.serves_many
+    return _pool().is_up() and (count > 1 or spares_the_lock)
+
+
+class _Paused(BaseException):
+    """Takes a call off its worker. It is made again when the pause is over."""
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function(*arguments)` from a worker, or from this thread if none can be had in time."""
+    turn, call, losses = current_turn(), pack(function, *arguments), 0
+
+    def listen(cpu_seconds: float) -> None:
+        checkpoint()
+        if turn:
+            # A worker that only waits for a core is not stuck.
+            turn.offered_at = time.monotonic() - cpu_seconds
+            if turn.caller.paused:
+                raise _Paused
+
+    while losses < _MOST_ATTEMPTS:
+        checkpoint()
+        pool = _pool()
+        with turn.suspending() if turn else nullcontext():
+            if worker := pool.borrow(wait=losses > 0 or not _is_interactive()):
+                try:
+                    worker.lower_priority(pool.niceness)
+                    return unpack(worker.run(call, listen))
+                except _Paused:
+                    continue
+                except WorkerDied:
+                    losses += 1
+                    continue
+                finally:
+                    pool.give_back(worker)
+        if losses:  # what killed a worker must not be tried in this process
+            break
+        return function(*arguments)
+    raise InputError(
+        "A worker process was killed, most likely for lack of memory. "
+        "Try again, or with fewer workers."
+    ) from ChildProcessError()
 
 
 def _run_batch(

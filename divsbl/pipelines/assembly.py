@@ -6,8 +6,7 @@ the worker processes, which leaves the interpreter lock to the pages.
 
 import threading
 from collections.abc import Callable, Container
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import nullcontext
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -17,17 +16,16 @@ import numpy as np
 from divsbl.arrays import Floats
 from divsbl.errors import InputError
 from divsbl.execution.clock import work_clock
-from divsbl.execution.workers import core_count, crowded, in_no_hurry, ordered_map
-from divsbl.heartbeat import Cancelled, checkpoint, heartbeat
+from divsbl.execution.workers import core_count, crowded, ordered_map, thread_map
+from divsbl.heartbeat import checkpoint, heartbeat
 from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.strips import Strip, observe_sample, strips
 from divsbl.problems.observation import Observation
 from divsbl.solvers.method import Recovered, Report, SceneMethod
 from divsbl.solvers.result import Result
 
-# A scene with more strips is shown strip by strip, not round by round, and gives way to others.
+# A scene with more strips is shown strip by strip, not round by round.
 _MOST_STRIPS_OF_A_SMALL_SCENE = 4
-_POLL_SECONDS = 0.05
 
 
 @dataclass
@@ -116,8 +114,7 @@ class _Work:
         self.enter(own, *self.solver.solve(self.measured(own), report))
 
     def recover_in_worker(self, own: Strip) -> None:
-        with nullcontext() if self.is_small else in_no_hurry():
-            (solved,) = ordered_map(_StripSolver.solve, self.solver, [self.measured(own)], 1)
+        (solved,) = ordered_map(_StripSolver.solve, self.solver, [self.measured(own)], 1)
         self.enter(own, *solved)
 
     def measured(self, own: Strip) -> Observation:
@@ -173,29 +170,14 @@ class _Work:
 def _in_threads(
     work: _Work, parts: list[Strip], threads: int, progress: Callable[[int, Floats], None]
 ) -> None:
-    """This thread only waits and reports. If it is interrupted, the workers stop within a round."""
-    stopped = threading.Event()
-
-    def stop_if_asked() -> None:
-        if stopped.is_set():
-            raise Cancelled
+    """This thread only waits and reports. If it is interrupted, the others stop within a round."""
 
     def recover(part: Strip) -> None:
-        with heartbeat(stop_if_asked):
-            if crowded.is_set():
-                work.recover_in_worker(part)
-            else:
-                work.recover(part)
+        (work.recover_in_worker if crowded.is_set() else work.recover)(part)
 
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="strip")
-    try:
-        waiting = {pool.submit(recover, part) for part in parts}
-        while waiting:
-            finished, waiting = wait(waiting, _POLL_SECONDS, FIRST_COMPLETED)
-            for future in finished:
-                future.result()
-            checkpoint()
-            progress(work.assembly.done, work.assembly.canvas)
-    finally:
-        stopped.set()
-        pool.shutdown(cancel_futures=True)
+    def report() -> None:
+        progress(work.assembly.done, work.assembly.canvas)
+
+    with closing(thread_map(recover, parts, threads)) as finished, heartbeat(report):
+        for _ in finished:
+            report()

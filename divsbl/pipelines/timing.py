@@ -3,11 +3,12 @@
 import math
 import statistics
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import cast
 
 from divsbl.arrays import Floats
+from divsbl.execution.forecast import Duration
 from divsbl.execution.worker import load_kernels
 from divsbl.execution.workers import core_count, ordered_map
 from divsbl.heartbeat import heartbeat
@@ -29,29 +30,6 @@ _LEAST_ROUNDS = 3
 _ROUND_OVERHEAD_SECONDS, _SLOW_FLOPS = 3e-4, 2e9
 _AUTOMATIC_ROUNDS = 200  # for a method that sets its own limit
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
-
-
-@dataclass(frozen=True)
-class Duration:
-    """Seconds on a quiet machine. `at_most` if the method may stop well before that."""
-
-    seconds: float
-    at_most: bool = False
-
-    def __add__(self, other: "Duration") -> "Duration":
-        return Duration(self.seconds + other.seconds, self.at_most or other.at_most)
-
-    def __str__(self) -> str:
-        """
-        >>> str(Duration(0.2)), str(Duration(43)), str(Duration(1500, at_most=True))
-        ('about 1 s', 'about 43 s', 'up to 25 min')
-        """
-        word = "up to" if self.at_most else "about"
-        if self.seconds < 120:
-            return f"{word} {max(self.seconds, 1):.0f} s"
-        if self.seconds < 7200:
-            return f"{word} {self.seconds / 60:.0f} min"
-        return f"{word} {self.seconds / 3600:.1f} h"
 
 
 def spread_over(count: int, wanted: int) -> list[int]:

@@ -1,1 +1,1 @@
-"""Controls, panels and the cached solver layer. Only this package imports Streamlit."""
+"""The dashboard. Only this package imports Streamlit."""

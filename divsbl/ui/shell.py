@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from urllib.parse import parse_qsl
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -15,8 +14,9 @@ from divsbl.errors import InputError
 from divsbl.plots.style import colour
 from divsbl.solvers.registry import label
 from divsbl.ui.components import mount
-from divsbl.ui.state import housekeeping
-from divsbl.ui.work import job_bar
+from divsbl.ui.state import address, housekeeping, visitor
+from divsbl.ui.state.store import Store
+from divsbl.ui.work import extras, progress
 
 PAGES = {
     "Home": ("app.py", "home"),
@@ -36,30 +36,50 @@ _ICON = (
 _CONTROLS = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u206f\ufff9-\ufffb]"
 )
-_RETURNED_TO = "returned to"
+_NEWS_AREA: ContextVar[DeltaGenerator] = ContextVar("news area")
 _UPLOAD_AREA: ContextVar[DeltaGenerator] = ContextVar("upload area")
 
 
 @contextmanager
 def page(name: str) -> Iterator[None]:
     """Frame a page. Bad input inside it becomes a message, and the controls stay."""
+    housekeeping.start()
+    me = visitor.current()
+    me.asked_for.clear()
+    me.drop_job(extras.SLOT)
+    if me.page != name:
+        me.page = name
+        me.drop_unwanted_jobs()
     st.set_page_config(
         page_title=f"{name} · DivSBL Explorer" if name != "Home" else "DivSBL Explorer",
         page_icon=_ICON,
         layout="wide",
     )
     st.html(_STYLE)
-    mount("page", {}, key="unseen page", on={"history": _returned_to})
+    mount("compat", {"isOverrun": visitor.is_overrun()}, key="unseen compat")
+    with st.container(key="unseen-cookie"):
+        visitor.remember_browser()
+    progress.begin_page()
     with st.container(horizontal=True, key="navigation", gap="xsmall"):
         for title, (path, icon) in PAGES.items():
             st.page_link(path, label=title, icon=f":material/{icon}:")
-    job_bar.show(name)
+    _NEWS_AREA.set(st.container())
     _UPLOAD_AREA.set(st.container(key="upload-area"))
     try:
         yield
     except InputError as error:
         st.error(as_text(error))
+    me.drop_unwanted_jobs()
     housekeeping.start_workers()
+
+
+def publish(*stores: Store) -> None:
+    """Once a page's controls are drawn: write its address, and show its jobs and notices."""
+    notices = address.publish(*stores)
+    with _NEWS_AREA.get():
+        progress.strip()
+        for notice in notices:
+            st.warning(as_text(notice))
 
 
 def upload_area() -> DeltaGenerator:
@@ -82,16 +102,6 @@ def as_text(value: object) -> str:
 def scroll_to_top_on_change(subject: object) -> None:
     """Go to the top of the page whenever `subject` differs from the last run's."""
     mount("top", {"subject": str(subject)}, key="unseen top")
-
-
-def _returned_to(query: object) -> None:
-    st.session_state[_RETURNED_TO] = dict(parse_qsl(str(query).removeprefix("?")))
-
-
-def history_parameters() -> dict[str, str] | None:
-    """The URL's parameters if the browser's Back or Forward has just led here, else None."""
-    parameters: dict[str, str] | None = st.session_state.pop(_RETURNED_TO, None)
-    return parameters
 
 
 def method_name(method: str) -> str:

@@ -211,15 +211,16 @@ def test_on_a_crowded_server_workers_recover_the_strips_with_the_same_result(
     small_strips()
     scene, solver = make_scene(COLOUR, {}), Solver.create("joint", QUICK)
     in_threads = recover(scene, solver, workers=2, details=1)
-    pool, sent = Pool(1, methods=()), []
+    pool, sent, pack = Pool(0, methods=()), [], workers.pack
+    pool.resize(1)
     pool.ready.result()
-    pool.serves_many, submit = True, pool.submit
-    monkeypatch.setattr(pool, "submit", lambda batch: (sent.append(batch), submit(batch)))
-    monkeypatch.setattr("divsbl.execution.pool._STUCK_SECONDS", math.inf)
-    monkeypatch.setitem(workers._pools, workers.core_count(), pool)
+    pool.serves_many = True
+    monkeypatch.setattr("divsbl.execution.pool._WAIT_BEFORE_A_SPARE_SECONDS", math.inf)
+    monkeypatch.setattr(workers, "pack", lambda *call: sent.append(call) or pack(*call))
+    monkeypatch.setattr(workers, "_POOL", pool)
     monkeypatch.setattr(workers.crowded, "is_set", lambda: True)
     in_workers = recover(scene, solver, workers=2, details=1)
-    pool.close()
+    pool.resize(0)
     assert len(sent) == len(strips.strips(scene.cutting))
     np.testing.assert_array_equal(in_workers.estimate, in_threads.estimate)
     np.testing.assert_array_equal(in_workers.std, in_threads.std)

@@ -47,12 +47,14 @@ def test_invalid_values_from_a_component_change_nothing(sent):
 
         from divsbl.problems.sensing import Sensing
         from divsbl.settings import specs
-        from divsbl.ui.state.store import Store, show_notices
+        from divsbl.ui.state.address import publish
+        from divsbl.ui.state.store import Store
 
         store = Store("here", specs(Sensing))
         store.take({"seed": 3})
         store.take(sent)
-        show_notices()
+        for notice in publish(store):
+            st.warning(notice)
         st.text(store["seed"])
 
     app = AppTest.from_function(page, args=(sent,)).run(timeout=30)

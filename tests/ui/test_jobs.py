@@ -2,14 +2,15 @@
 
 import shlex
 import threading
-import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from divsbl.cli import divsbl as command
+from divsbl.cli.commands import divsbl as command
+from divsbl.execution.forecast import Duration, Forecast
+from divsbl.execution.queue import Caller, Priority, taking_turns
 from divsbl.experiments.results import read_results
 from divsbl.experiments.summary import summary
 from divsbl.heartbeat import checkpoint
@@ -17,13 +18,14 @@ from divsbl.media.export import to_bytes
 from divsbl.pipelines import timing
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver
-from divsbl.pipelines.timing import Duration, piecewise_duration
-from divsbl.ui.pages import signal as signal_page
-from divsbl.ui.state.cache import SHARED, Cache
-from divsbl.ui.work import background, jobs, recovering, runner
-from divsbl.ui.work.durations import over_budget
-from divsbl.ui.work.jobs import Forecast, Job
-from tests.support.pages import labelled, open_page, ran
+from divsbl.pipelines.timing import piecewise_duration
+from divsbl.ui.state.cache import SHARED
+from divsbl.ui.state.results import Results
+from divsbl.ui.work import jobs, methods, requests
+from divsbl.ui.work.jobs import Job, Task
+from divsbl.ui.work.requests import over_budget
+from tests.support.pages import captions, labelled, open_page, ran, upload
+from tests.support.waiting import wait_until
 
 EXCERPT = {"source": "ecg", "count": 64, "sample_rate": 0.05, "methods": "sbl,least-norm"}
 
@@ -41,13 +43,6 @@ def ranking(app):
     return next(h.proto.body for h in app.get("html") if "<th>Method" in h.proto.body)
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
 @pytest.fixture(autouse=True)
 def empty_cache(monkeypatch):
     monkeypatch.setattr(SHARED, "_entries", type(SHARED._entries)())
@@ -57,7 +52,7 @@ def empty_cache(monkeypatch):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds up least norm on the whole ECG, which is said to take an hour. Notes each start."""
-    gate, real = threading.Event(), recovering.recover
+    gate, real = threading.Event(), methods.recover
     gate.starts = []
 
     def held(scene, solver, **options):
@@ -68,9 +63,8 @@ def gate(monkeypatch):
         return real(scene, solver, **options)
 
     hours = {"sbl": Duration(1800), "least-norm": Duration(3600)}
-    monkeypatch.setattr(recovering, "recover", held)
-    monkeypatch.setattr("divsbl.ui.work.durations.piecewise_duration", lambda _, s: hours[s.method])
-    monkeypatch.setattr(runner, "_WORTH_WAITING_SECONDS", 0)
+    monkeypatch.setattr(methods, "recover", held)
+    monkeypatch.setattr(methods, "piecewise_duration", lambda _, s: hours[s.method])
     yield gate
     gate.set()
 
@@ -83,7 +77,7 @@ def start_whole():
 def test_a_job_survives_tabs_sliders_and_page_switches_with_its_own_settings(gate):
     app = start_whole()
     job = app.session_state["visitor"].jobs["signal, clicked"]
-    app.session_state["settings/signal"]["view"] = "intervals"
+    app.session_state["visitor"].settings["signal"]["view"] = "intervals"
     assert "Whole signal" in progress(ran(app))
     ran(labelled(app.slider, "Sample rate").set_value(0.5))
     assert "whole" not in app.query_params
@@ -156,43 +150,67 @@ def test_the_estimate_samples_all_of_a_scene_and_bounds_an_endless_piece(monkeyp
     assert endless == Duration(pytest.approx(200 * 5000 * 0.02), at_most=True)
 
 
-def endless_job(**options):
-    beats = []
-
-    def work(job):
-        while True:
-            checkpoint()
-            beats.append(time.sleep(0.001))
-
-    return Job("Endless", (), work, **options), beats
+def test_one_long_wait_for_a_kernel_does_not_count_as_the_pace():
+    forecast = Forecast()
+    for done, elapsed in enumerate([9, 10, 37, 38, 39], 1):
+        assert (forecast.left(elapsed) is None) == (done <= 4)
+        forecast.update(done / 10, elapsed)
+    assert forecast.left(39).seconds == pytest.approx(5)
 
 
-def test_unwatched_quick_work_is_abandoned_and_clicked_work_is_not(monkeypatch):
-    monkeypatch.setattr(jobs, "_UNWATCHED_SECONDS", 0.05)
-    (clicked, _), (quick, _) = endless_job(clicked=True), endless_job()
-    assert quick.wait(60)
-    assert (quick.state, clicked.state) == ("abandoned", "running")
-    clicked.cancel()
+def test_a_failing_task_leaves_the_next_standing():
+    tasks = [Task("a", "A", lambda _: 1 / 0), Task("b", "B", lambda _: "fine")]
+    (job := Job("Both", tasks, Results())).start()
+    assert job.wait(60)
+    assert (type(job.failures["a"]), job.found) == (ZeroDivisionError, {"b": "fine"})
 
 
-def test_a_job_rests_while_its_owner_is_away():
-    job, beats = endless_job(clicked=True)
-    job.owner_is_away = True
-    before = len(beats)
-    time.sleep(0.2)
-    assert len(beats) <= before + 1
-    job.owner_is_away = False
-    wait_until(lambda: len(beats) > before + 5)
-    job.cancel()
+def test_a_job_that_waits_for_others_says_so(monkeypatch):
+    monkeypatch.setattr("divsbl.execution.queue.core_count", lambda: 1)
+    monkeypatch.setattr("divsbl.execution.queue._STUCK_SECONDS", 600)
+    monkeypatch.setattr(jobs, "_NOTICED_WAIT_SECONDS", 0)
+    job = Job("Mine", [Task("mine", "Running", lambda _: "done")], Results())
+    with taking_turns(Caller()):
+        job.start()
+        assert not job.wait(0.05)
+        assert job.progress_text().startswith("Running. The server is busy with")
+    assert job.wait(60) and job.found == {"mine": "done"}
 
 
-def test_a_long_study_waits_for_a_click_and_then_goes_on(monkeypatch):
-    monkeypatch.setattr(background, "_JUDGED_AFTER_SECONDS", 0)
+def test_work_stops_when_its_page_moves_on(gate, monkeypatch):
+    monkeypatch.setattr(requests, "DRAWN_AFTER_SECONDS", 0)
+    app = open_page("Signal", **EXCERPT | {"count": 65})
+    first = app.session_state["visitor"].jobs["signal"]
+    assert ran(app).session_state["visitor"].jobs["signal"] is first and first.is_running
+    ran(labelled(app.slider, "Sample rate").set_value(0.1))
+    second = app.session_state["visitor"].jobs["signal"]
+    assert (first.state, second.state) == ("dropped", "running")
+    go_to(app, "Learn")
+    assert second.state == "dropped"
+
+
+def test_a_long_study_waits_for_a_click_and_then_gives_way_to_pages(monkeypatch):
+    monkeypatch.setattr(jobs, "JUDGED_AFTER_SECONDS", 0)
     monkeypatch.setattr(jobs, "LONG_SECONDS", 0)
     app = open_page("Experiments", trials=10, methods="least-norm")
-    assert app.session_state["visitor"].jobs["study"].awaits_click
-    ran(labelled(app.button, "Resume (about").click())
+    started = app.session_state["visitor"].jobs
+    assert started["study"].state == "stopped"
+    ran(labelled(ran(app).button, "Resume").click())
     assert set(app.dataframe[0].value["trials"]) == {10}
+    assert started["study, clicked"].caller.priority is Priority.BACKGROUND
+
+
+def test_show_is_for_a_job_that_is_not_on_screen_and_keeps_a_later_upload(gate):
+    def wave(length):
+        return "\n".join(map(str, np.sin(np.arange(length) / 3))).encode()
+
+    app = upload(open_page("Signal", **EXCERPT), "Use your own", "first.csv", wave(100))
+    ran(labelled(app.button, "Process the whole").click())
+    app.session_state["visitor"].settings["signal"].update(view="intervals", level=0.8)
+    assert "Show" not in [button.label for button in ran(app).button]
+    upload(app, "Use your own", "second.csv", wave(50))
+    assert "first.csv: all 100" in captions(ran(labelled(app.button, "Show").click()))
+    assert "second.csv: all 50" in captions(ran(labelled(app.button, "Back to second").click()))
 
 
 def test_the_offered_command_repeats_the_study(tmp_path, monkeypatch):
@@ -217,33 +235,15 @@ def test_an_upload_widget_never_shows_a_file_that_is_not_loaded(problem):
     assert "phi" in labelled(app.button, "Forget").label
 
 
-def test_the_cache_weighs_bytes_and_forgets_one_owner():
-    cache = Cache(100_000)
-    for key in (("first", 1), ("second", 1), ("", 1), 7):
-        cache.put(key, bytes(10_000))
-    cache.forget("first")
-    assert [key for key in (("first", 1), ("second", 1), ("", 1)) if cache.get(key)] == [
-        ("second", 1),
-        ("", 1),
-    ]
-    assert 30_000 < cache.used < 31_000
-
-
 def test_on_a_busy_server_the_page_is_drawn_with_what_is_done_and_then_again(gate, monkeypatch):
-    drawn, real = [], signal_page.ranking
-
-    def ranking_that_opens_the_gate(runs):
-        drawn.append(list(runs))
-        real(runs)
-        gate.set()
-
-    monkeypatch.setattr(signal_page, "ranking", ranking_that_opens_the_gate)
-    monkeypatch.setattr(runner, "DRAWN_AFTER_SECONDS", 0)
-    monkeypatch.setattr(runner, "could_be_long", lambda _: False)
+    monkeypatch.setattr(requests, "DRAWN_AFTER_SECONDS", 0)
     app = open_page("Signal", **EXCERPT | {"count": 65})
-    assert (drawn[0], drawn[-1]) == (["sbl"], ["sbl", "least-norm"])
+    assert "SBL" in ranking(app) and "Least norm" not in ranking(app)
+    assert "Running Least norm" in progress(app)
+    gate.set()
+    assert app.session_state["visitor"].jobs["signal"].wait(60)
+    assert "Least norm" in ranking(ran(app)) and not progress(app)
     assert [method for method, _ in gate.starts] == ["sbl", "least-norm"]
-    assert "Least norm" in ranking(app) and not progress(app)
 
 
 def test_a_whole_scene_method_is_timed_at_the_usual_size_however_small_the_view(monkeypatch):
@@ -253,7 +253,7 @@ def test_a_whole_scene_method_is_timed_at_the_usual_size_however_small_the_view(
         sizes.append((scene.truth.shape[1], sample.truth.shape[1]))
         return Duration(7)
 
-    monkeypatch.setattr("divsbl.ui.work.durations.scaled_duration", note_sizes)
+    monkeypatch.setattr(methods, "scaled_duration", note_sizes)
     app = open_page("Image", methods="linear", size=32)
     assert sizes == [(640, 512)]
     assert labelled(app.button, "The whole picture").label.endswith("(about 7 s)")
@@ -265,5 +265,5 @@ def test_an_overrun_server_starts_an_upload_on_a_small_window_and_says_so(monkey
     labelled(app.file_uploader, "Use your own picture").upload(
         "a.png", (uploads / "clean.png").read_bytes()
     )
-    assert ran(app).session_state["settings/image"]["window"] == 48
+    assert ran(app).session_state["visitor"].settings["image"]["window"] == 48
     assert "small window" in app.warning[0].value

@@ -12,7 +12,7 @@ import divsbl
 from divsbl.pipelines.api import make_scene
 from divsbl.plots import pictures
 from divsbl.plots.sound import RANGE_DB, envelope, sounds
-from divsbl.ui.served import number_in
+from divsbl.ui.components import number_in
 from divsbl.ui.views import picture_views, player
 from tests.support.pages import open_page
 from tests.ui.test_pages import scores

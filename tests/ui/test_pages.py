@@ -9,7 +9,7 @@ import divsbl
 from divsbl.media.export import to_bytes
 from divsbl.pipelines.engine import Solver
 from divsbl.solvers.registry import METHODS, REGISTRY
-from divsbl.ui.state.cache import SHARED, Cache
+from divsbl.ui.state.cache import SHARED
 from tests.support.pages import labelled, open_page, ran, upload
 
 SMALL = {"Signal": {}, "Audio": {"duration": 0.03, "frame": 120}, "Image": {"size": 8}}
@@ -39,7 +39,7 @@ def solves(monkeypatch):
 def test_all_methods_work_in_every_view(name):
     app = open_page(name, methods=",".join(METHODS), **{"horseshoe.max_iter": 20}, **SMALL[name])
     for view in ("gamma", "correlations", "intervals", "estimate", "export"):
-        app.session_state[f"settings/{name.lower()}"]["view"] = view
+        app.session_state["visitor"].settings[name.lower()]["view"] = view
         assert not ran(app).error
         assert all(REGISTRY[name].label in scores(app) for name in METHODS)
 
@@ -51,29 +51,9 @@ def test_only_what_changed_is_solved(solves):
     ran(labelled(app.slider, "Preset block").set_value(5))
     assert solves[3:] == ["divsbl", "bsbl"]
     ran(labelled(app.slider, "Preset block").set_value(8))
-    app.session_state["settings/signal"].update(view="intervals", level=0.8)
+    app.session_state["visitor"].settings["signal"].update(view="intervals", level=0.8)
     ran(app)
     assert len(solves) == 5
-
-
-def test_one_visitors_upload_is_no_cache_hit_for_another(solves, uploads):
-    for _ in range(2):
-        upload(
-            open_page("Signal", methods="sbl"),
-            "Use your own",
-            "a.csv",
-            (uploads / "clean.csv").read_bytes(),
-        )
-    assert len(solves) == 3
-
-
-def test_the_cache_is_bounded():
-    cache = Cache(100_000)
-    for key in range(10):
-        cache.put(key, np.zeros(3000))
-        cache.get(0)
-    assert cache.used <= 100_000
-    assert [key for key in range(10) if cache.get(key) is not None] == [0, 7, 8, 9]
 
 
 def test_a_failing_method_leaves_the_others(monkeypatch, solves):
@@ -90,6 +70,8 @@ def test_invalid_links_fall_back_with_a_notice():
     assert len(app.warning) == 4
     assert "N = 162 unknowns from M = 81" in text(app)
     assert list(app.query_params) == ["block_size"]
+    assert len(ran(app).warning) == 4  # as when a result comes in
+    assert not ran(labelled(app.slider, "Preset block").set_value(6)).warning
 
 
 def test_a_bad_upload_keeps_the_last_result(uploads):

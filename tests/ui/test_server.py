@@ -16,6 +16,7 @@ import soundfile
 from benchmarks import driver
 from benchmarks.client import Client
 from divsbl.execution.workers import core_count
+from tests.support.waiting import wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
 
@@ -54,13 +55,6 @@ def tab(served):
 
 def cookie_of(client):
     return re.search("divsbl_browser=([0-9a-f]{32})", client.text)[1]
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
 
 
 def is_idle(process):

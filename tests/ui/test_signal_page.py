@@ -13,7 +13,7 @@ import divsbl
 from divsbl.media.export import to_bytes
 from divsbl.solvers.diagnosis.held_out import held_out_error
 from divsbl.solvers.registry import label
-from divsbl.ui.work import later
+from divsbl.ui.work import extras
 from tests.support.charts import figures
 from tests.support.pages import (
     captions,
@@ -52,7 +52,7 @@ def own(methods, **arrays):
 
 
 def view(app, name):
-    app.session_state["settings/signal"]["view"] = name
+    app.session_state["visitor"].settings["signal"]["view"] = name
     assert not ran(app).error
     return app
 
@@ -71,7 +71,7 @@ def test_the_ranking_is_sorted_and_the_errors_are_the_librarys():
 
 
 def test_the_curve_is_the_error_of_this_problem_and_follows_the_slider(monkeypatch):
-    monkeypatch.setattr(later, "is_served", lambda: True)
+    monkeypatch.setattr(extras, "is_served", lambda: True)
     app = filled_in(open_page("Signal", methods="sbl", sample_rate=0.55, **SMALL))
     (curve,) = [t for t in traces(app, "SBL") if t["mode"] == "lines" and "x" in t]
     assert len(curve["x"]) == 10 and 0.55 in curve["x"]
@@ -127,7 +127,9 @@ def test_complex_measurements_of_several_vectors():
     x = np.pad(rng.standard_normal((4, 3)) * (1 + 2j), ((4, 8), (0, 0)))
     app = own("divsbl,group-lasso", phi=phi, y=phi @ x + 0.01, x=x)
     assert "DivSBL" in app.error[0].value or "divsbl" in app.error[0].value  # names one that can
-    app.session_state["settings/signal"].update(methods="divsbl", part="imaginary", vector=3)
+    app.session_state["visitor"].settings["signal"].update(
+        methods="divsbl", part="imaginary", vector=3
+    )
     for name in ("gamma", "correlations", "intervals", "replay", "measurement", "scores", "export"):
         view(app, name)
     expected = divsbl.solve(phi, phi @ x + 0.01).mean

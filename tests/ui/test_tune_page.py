@@ -29,7 +29,7 @@ def test_every_option_of_every_method_has_a_control():
     app = open_page("Tune", tool="pins", **SMALL, **{"horseshoe.max_iter": 20})
     for method in offered():
         ran(labelled(app.selectbox, "Method").set_value(method))
-        keys = {getattr(element, "key", None) for element in app.sidebar}
+        keys = {re.sub(r"/\d+$", "", getattr(part, "key", None) or "") for part in app.sidebar}
         assert {f"signal/{name}" for name in method_specs(method)} <= keys
         assert app.metric or "pictures" in app.info[0].value  # it runs, or says why not
 

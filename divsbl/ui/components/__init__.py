@@ -1,10 +1,12 @@
 """Components of our own: `NAME.js`, and `NAME.css` if there is one, in this folder.
 
 A script is an ES module whose default export takes `{data, parentElement, setTriggerValue}`.
-Streamlit calls it again whenever `data` or the theme changes, so it must be safe to repeat.
+Streamlit calls it again whenever `data` or the theme changes, so it must be safe to repeat. It
+returns no cleanup, since Streamlit also runs that when one update overtakes another.
 `common.js` and `common.css` are put in front of every component's own files.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from pathlib import Path
@@ -62,3 +64,11 @@ def mount(
         for event, handle in (on or {}).items()
     }
     _declare(name, uses, isolated)(key=key, data=dict(data), **callbacks)
+
+
+def number_in(message: object, name: str, highest: float = math.inf) -> float:
+    """A number from 0 to `highest` out of what a component sent. Anything else counts as 0."""
+    value = message.get(name) if isinstance(message, dict) else None
+    if not isinstance(value, int | float) or not math.isfinite(value):
+        return 0.0
+    return min(max(float(value), 0.0), highest)

@@ -19,7 +19,7 @@ function once(parentElement, build) {
   return (parentElement.built ??= build());
 }
 
-/** Whether the server is still running the page. */
+/** Whether the server is still running the page. compat.js knows. */
 function pageIsRunning() {
-  return !document.querySelector('[data-test-script-state="notRunning"]');
+  return window.divsblIsRunning?.() ?? false;
 }

@@ -25,7 +25,6 @@ class Geometry {
     this.key = html("ul");
     parent.append(html("div", { class: "geometry" }, this.picture, this.key));
     this.awaited = [];
-    this.timer = setInterval(() => this.flush(), SEND_EVERY);
   }
 
   handle(name, description) {
@@ -60,13 +59,13 @@ class Geometry {
 
   change(values) {
     this.values = { ...this.values, ...values };
-    this.unsent = true;
+    this.unsent ||= setTimeout(() => this.flush(), SEND_EVERY);
     this.draw();
   }
 
   flush() {
-    if (!this.unsent || pageIsRunning()) return;
-    this.unsent = false;
+    this.unsent = pageIsRunning() && setTimeout(() => this.flush(), SEND_EVERY);
+    if (this.unsent) return;
     this.awaited.push(JSON.stringify(this.values));
     this.send("moved", this.values);
   }
@@ -120,5 +119,4 @@ class Geometry {
 export default function ({ data, parentElement, setTriggerValue }) {
   const geometry = once(parentElement, () => new Geometry(parentElement));
   geometry.load(data, setTriggerValue);
-  return () => clearInterval(geometry.timer);
 }

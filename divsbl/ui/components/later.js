@@ -1,12 +1,15 @@
-// Unseen. Asks the page once, a moment from now, to look for results that were still on their way.
+// Unseen. Asks for its fragment again a moment from now, and once more if that is lost.
 
 export default function ({ data, parentElement, setTriggerValue }) {
   const state = once(parentElement, () => ({}));
-  const ask = () => {
-    if (document.hidden || pageIsRunning()) state.timer = setTimeout(ask, data.wait);
-    else setTriggerValue("due", data.turn);
+  const askAfter = (milliseconds) => {
+    state.timer = setTimeout(() => {
+      if (!parentElement.isConnected) return;
+      if (document.hidden || pageIsRunning()) return askAfter(data.wait);
+      setTriggerValue("due", data.turn);
+      askAfter(5 * data.wait);
+    }, milliseconds);
   };
   clearTimeout(state.timer);
-  if (data.wait) state.timer = setTimeout(ask, data.wait);
-  return () => clearTimeout(state.timer);
+  if (data.wait) askAfter(data.wait);
 }

@@ -2,6 +2,6 @@
 
 export default function ({ data, parentElement }) {
   const shown = once(parentElement, () => ({ subject: data.subject }));
-  if (shown.subject !== data.subject) document.querySelector('[data-testid="stMain"]').scrollTo(0, 0);
+  if (shown.subject !== data.subject) document.querySelector(".st-key-navigation").scrollIntoView();
   shown.subject = data.subject;
 }

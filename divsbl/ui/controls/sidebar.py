@@ -9,10 +9,10 @@ from divsbl.plots.tuning import value_text
 from divsbl.problems.sensing import SENSINGS
 from divsbl.solvers.options import DATA_OPTIONS
 from divsbl.solvers.registry import REGISTRY, find, label
+from divsbl.ui.compat import is_served
 from divsbl.ui.controls.uploads import open_saved_run
 from divsbl.ui.shell import PAGES, as_text
 from divsbl.ui.state.store import Store, hand_over
-from divsbl.ui.state.visitor import is_served
 from divsbl.ui.state.workbench import Workbench
 
 
@@ -34,6 +34,14 @@ def source_picker(bench: Workbench, names: Mapping[str, str]) -> str:
         then=start_afresh,
         required=True,
     )
+    for number, entry in enumerate(bench.set_aside):
+        st.button(
+            as_text(f"Back to {', '.join(upload.name for upload in entry[0].values())}"),
+            f"take back/{number}",
+            icon=":material/undo:",
+            on_click=bench.take_back,
+            args=(entry,),
+        )
     return str(picked)
 
 
@@ -48,13 +56,16 @@ def method_picker(store: Store, default: str = "") -> None:
     def title(name: str) -> str:
         return f"{label(name)} · slow" if find(name).slow else label(name)
 
-    st.pills(
-        "Methods",
-        offered,
+    store.widget(
+        st.pills,
+        "methods",
+        chosen,
+        lambda names: ",".join(chosen(",".join(names))),
+        label="Methods",
+        options=offered,
         format_func=title,
         selection_mode="multi",
         help="\n\n".join(f"**{label(name)}.** {find(name).description}" for name in offered),
-        **store.bind("methods", chosen, lambda names: ",".join(chosen(",".join(names)))),
     )
 
 

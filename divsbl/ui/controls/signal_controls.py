@@ -1,6 +1,7 @@
 """The Signal page's controls and uploads."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import streamlit as st
@@ -94,11 +95,13 @@ def _column_controls(bench: Workbench) -> None:
         store.reset("column")
     names = list(dict.fromkeys([*table.signals, store["column"] or table.signals[0]]))
     if len(names) > 1:
-        binding = store.bind(
-            "column", lambda name: name or names[0], then=lambda: store.reset("first")
-        )
-        st.selectbox(
-            options=names, format_func=shell.printable, **store.described("column"), **binding
+        store.widget(
+            st.selectbox,
+            "column",
+            lambda name: name or names[0],
+            then=lambda: store.reset("first"),
+            options=names,
+            format_func=shell.printable,
         )
     if has_gaps(bench):
         store.control("fill_gaps")
@@ -117,9 +120,7 @@ def _shape_slider(store: Store, name: str, usual: int) -> None:
     """Until it is moved, it follows the paper's value for the kind of signal."""
     value = store[name] or usual
     most = max(int(store.specs[name].useful_range[1]), value)
-    st.slider(
-        min_value=1, max_value=most, **store.described(name), **store.bind(name, lambda _: value)
-    )
+    store.widget(st.slider, name, lambda _: value, min_value=1, max_value=most)
 
 
 def _excerpt_controls(bench: Workbench) -> None:
@@ -160,8 +161,8 @@ def _measurement_controls(bench: Workbench) -> None:
     else:
         store.control("block_size", _BLOCK_SIZES)
     controls.data_options(store)
-    noise = store.described("noise_std") | store.bind("noise_std")
-    st.number_input(min_value=0.0, value=None, format="%g", placeholder="unknown", **noise)
+    look: dict[str, Any] = {"value": None, "format": "%g", "placeholder": "unknown"}
+    store.widget(st.number_input, "noise_std", min_value=0.0, **look)
     controls.method_picker(store)
 
 

@@ -207,24 +207,25 @@ def _controls(slot: _Slot) -> None:
         )
     for name in ("header_row", "skip_rows"):
         setting = reading_setting(slot.name, name)
-        look = store.described(setting) | store.bind(setting, then=slot.note_change)
+        look: dict[str, Any] = {"then": slot.note_change, "width": _CONTROL_WIDTH}
         if store.specs[setting].default is None:
             look |= {"value": None, "placeholder": "Automatic"}
-        st.number_input(
-            min_value=0, max_value=int(store.specs[setting].high), width=_CONTROL_WIDTH, **look
+        store.widget(
+            st.number_input, setting, min_value=0, max_value=int(store.specs[setting].high), **look
         )
 
 
 def _missing_value_control(slot: _Slot) -> None:
     store, setting = slot.bench.store, reading_setting(slot.name, "missing_value")
-    binding = store.bind(
+    store.widget(
+        st.text_input,
         setting,
         lambda mark: mark or "",
         lambda text: text.strip().lower() or None,
         slot.note_change,
+        placeholder="Automatic",
+        width=_CONTROL_WIDTH,
     )
-    look = store.described(setting) | binding
-    st.text_input(placeholder="Automatic", width=_CONTROL_WIDTH, **look)
 
 
 def _choice_name(value: str | None) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import streamlit as st
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from divsbl.errors import InputError
 from divsbl.media.identify import identify
@@ -14,8 +13,11 @@ from divsbl.pipelines.upload import Upload
 from divsbl.ui import compat
 from divsbl.ui.shell import PAGES, as_text
 from divsbl.ui.state.store import notify
-from divsbl.ui.state.visitor import current, is_overrun, is_served, kept
+from divsbl.ui.state.visitor import current, is_overrun, kept
 from divsbl.ui.state.workbench import Workbench
+
+# Takes a name and a content. It may return another page, which is then opened.
+Take = Callable[[str, bytes], str | None]
 
 _SMALL_WINDOW, _SMALL_VALUES = 48, 6000
 
@@ -24,7 +26,7 @@ def receive(
     widget: Callable[..., Any],
     label: str,
     key: str,
-    take: Callable[[str, bytes], None],
+    take: Take,
     **look: Any,
 ) -> None:
     """Draw an upload widget, and call `take(name, content)` once for each new file.
@@ -37,7 +39,7 @@ def receive(
         _take_handed(take, *handed)
     if file is None:
         return
-    refused, reason = st.session_state.get(f"{key}/refused", (None, ""))
+    refused, reason = current().screen.get(f"{key}/refused", (None, ""))
     if refused != file.file_id:
         try:
             with st.spinner("Reading…"):
@@ -45,18 +47,16 @@ def receive(
                 empty_widget(key, [file])
         except InputError as error:
             reason = f"{file.name}: {error}"
-            st.session_state[f"{key}/refused"] = file.file_id, reason
+            current().screen[f"{key}/refused"] = file.file_id, reason
         else:
             _show(page)
     st.error(as_text(reason))
 
 
-def _take_or_open(take: Callable[[str, bytes], None], name: str, content: bytes) -> str | None:
-    """A saved run is opened, whichever widget it came to. Return its page."""
-    if identify(content) == "run":
-        return _open_run(content)
-    take(name, content)
-    return None
+def _take_or_open(take: Take, name: str, content: bytes) -> str | None:
+    """A saved run is opened, whichever widget it came to. Every file passes through here."""
+    current().results.make_private()
+    return _open_run(content) if identify(content) == "run" else take(name, content)
 
 
 def _open_run(content: bytes) -> str:
@@ -71,7 +71,7 @@ def _show(page: str | None) -> None:
     st.rerun()
 
 
-def receive_many(label: str, key: str, take: Callable[[str, bytes], None], **look: Any) -> None:
+def receive_many(label: str, key: str, take: Take, **look: Any) -> None:
     """As `receive`, for several files at once. The reasons for refusals show once."""
     files = _uploader(st.file_uploader, label, key, accept_multiple_files=True, **look)
     if files:
@@ -81,11 +81,11 @@ def receive_many(label: str, key: str, take: Callable[[str, bytes], None], **loo
                 page = _take_or_open(take, file.name, file.getvalue()) or page
             except InputError as error:
                 refused.append(f"{file.name}: {str(error).removeprefix(f'{file.name}: ')}")
-        st.session_state[f"{key}/refused"] = refused
+        current().screen[f"{key}/refused"] = refused
         empty_widget(key, files)
         _show(page)
     with st.container():
-        for reason in st.session_state.pop(f"{key}/refused", []):
+        for reason in current().screen.pop(f"{key}/refused", []):
             st.error(as_text(reason))
 
 
@@ -97,10 +97,10 @@ def _uploader(widget: Callable[..., Any], label: str, key: str, **look: Any) -> 
 
 def _most_megabytes() -> int:
     """The browser refuses a larger file and says why. A change would empty the widgets."""
-    if "most megabytes" not in st.session_state:
+    if "most megabytes" not in current().screen:
         fitting = max(compat.largest_upload() // 2**20, 1)
-        st.session_state["most megabytes"] = min(st.get_option("server.maxUploadSize"), fitting)
-    return int(st.session_state["most megabytes"])
+        current().screen["most megabytes"] = min(st.get_option("server.maxUploadSize"), fitting)
+    return int(current().screen["most megabytes"])
 
 
 def hand_file(key: str, name: str, content: bytes) -> None:
@@ -108,7 +108,7 @@ def hand_file(key: str, name: str, content: bytes) -> None:
     kept("handed files", dict[str, Any])[key] = name, content
 
 
-def _take_handed(take: Callable[[str, bytes], None], name: str, content: bytes) -> None:
+def _take_handed(take: Take, name: str, content: bytes) -> None:
     try:
         with st.spinner("Reading…"):
             take(name, content)
@@ -120,22 +120,18 @@ def _take_handed(take: Callable[[str, bytes], None], name: str, content: bytes) 
 
 def widget_key(key: str) -> str:
     """The key of an upload widget that `empty_widget` can empty."""
-    taken = st.session_state.get(f"{key}/taken", 0)
+    taken = current().screen.get(f"{key}/taken", 0)
     return f"{key}/{taken}" if taken else key
 
 
 def empty_widget(key: str, files: Iterable[Any]) -> None:
     """A widget under a new key is an empty one. Streamlit would keep the old one's files."""
-    st.session_state[f"{key}/taken"] = st.session_state.get(f"{key}/taken", 0) + 1
-    if (context := get_script_run_ctx()) and is_served():
-        manager: Any = context.uploaded_file_mgr
-        for file in files:
-            manager.remove_file(context.session_id, file.file_id)
+    current().screen[f"{key}/taken"] = current().screen.get(f"{key}/taken", 0) + 1
+    for file in files:
+        compat.forget_upload(file.file_id)
 
 
-def use_as_source(
-    bench: Workbench, start: Callable[[Upload], dict[str, Any]]
-) -> Callable[[str, bytes], None]:
+def use_as_source(bench: Workbench, start: Callable[[Upload], dict[str, Any]]) -> Take:
     """A `take` that makes the file the page's source, with the excerpt that `start` picks."""
 
     def take(name: str, content: bytes) -> None:

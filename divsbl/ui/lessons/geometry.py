@@ -12,7 +12,7 @@ from divsbl.problems.metrics import nmse
 from divsbl.settings import Settings, setting
 from divsbl.ui.components import mount
 from divsbl.ui.lessons.lesson import Lesson, lesson_store
-from divsbl.ui.state.cache import SHARED
+from divsbl.ui.work.requests import result_of
 
 _REACH, _EXACT = 2.0, 1e-9
 _TRIALS, _LARGER_N, _LARGER_M = 60, 30, 8
@@ -82,7 +82,7 @@ def _successes(m: int, n: int) -> list[int]:
 
 
 def answer(controls: Controls) -> str:
-    circle, diamond = SHARED.remember("geometry", lambda: _successes(_LARGER_M, _LARGER_N))
+    circle, diamond = result_of("geometry", "Solving", lambda _: _successes(_LARGER_M, _LARGER_N))
     return (
         f"The diamond {_outcome(_errors_on_screen(controls)[1])}. It always picks the entry that "
         "the measurement weighs most, so one measurement is too few. More dimensions help: with "

@@ -1,16 +1,12 @@
 """What a lesson is made of."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from divsbl.arrays import Floats
-from divsbl.execution.workers import ordered_map
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, solve_pair
 from divsbl.pipelines.scene import digest
@@ -20,9 +16,10 @@ from divsbl.problems.sensing import Sensing
 from divsbl.problems.synthetic import SignalShape, generate_signal
 from divsbl.settings import Settings, setting, specs
 from divsbl.solvers.result import Result
-from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.store import Store
-from divsbl.ui.work.progress import collect
+from divsbl.ui.work.jobs import Size
+from divsbl.ui.work.maps import mapping
+from divsbl.ui.work.requests import result_of
 
 # Each lesson can be opened alone, so each explains the terms that it uses.
 TERMS = {
@@ -48,7 +45,6 @@ TERMS = {
     "PSNR": "scores a picture in decibels. Higher is better, and 3 dB more halves the squared "
     "error.",
 }
-PROGRESS_AREA: ContextVar[DeltaGenerator] = ContextVar("progress area")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,12 +70,6 @@ class Lesson:
 def lesson_store(settings: type[Settings]) -> Store:
     """The visitor's values for one lesson's controls."""
     return Store(f"lesson {settings.__module__.rpartition('.')[2]}", specs(settings))
-
-
-def progress_area() -> DeltaGenerator:
-    """Where progress is drawn. It floats, so that the figure under it keeps its place."""
-    area = PROGRESS_AREA.get(None)
-    return st.container() if area is None else area
 
 
 def sensing_setting(name: str, default: float) -> Any:
@@ -120,14 +110,6 @@ def generated(
 def solved(pairs: Sequence[tuple[Solver, Problem]], history: bool = False) -> list[Result]:
     """Each solver's result on its problem, from the cache where possible."""
     keys = [("lesson", digest(p.phi, p.y), solver, history) for solver, p in pairs]
-    found = {key: SHARED.get(key) for key in keys}
-    missing = {key: pair for key, pair in zip(keys, pairs, strict=True) if found[key] is None}
-    if not missing:
-        return [found[key] for key in keys]
-    outcomes = ordered_map(solve_pair, history, missing.values(), len(missing))
-    with progress_area():
-        results = collect(outcomes, "Solving", len(missing))
-    for key, result in zip(missing, results, strict=True):
-        found[key] = result
-        SHARED.put(key, result)
+    task = mapping("Solving", solve_pair, history, dict(zip(keys, pairs, strict=True)))
+    found = result_of(task.key, task.title, task.run, Size.SMALL if len(pairs) == 1 else Size.SHORT)
     return [found[key] for key in keys]

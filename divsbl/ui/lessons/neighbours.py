@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import streamlit as st
 
 from divsbl.arrays import Floats
 from divsbl.media.samples import PICTURES, sample_array
@@ -14,9 +13,8 @@ from divsbl.problems.sensing import Sensing
 from divsbl.settings import Settings, setting
 from divsbl.solvers.registry import label
 from divsbl.ui.components.chart import chart
-from divsbl.ui.lessons.lesson import Lesson, progress_area, sensing_setting
-from divsbl.ui.state.cache import SHARED
-from divsbl.ui.work.progress import Bar
+from divsbl.ui.lessons.lesson import Lesson, sensing_setting
+from divsbl.ui.work.requests import result_of
 
 _METHODS = ("divsbl", "linear", "joint")
 _LAYOUT = ImageLayout(grey=True, size=80, tile=16)
@@ -31,21 +29,18 @@ class Controls(Settings):
 
 
 def _recovered(scene: ImageScene, method: str) -> Reconstruction:
-    solver, slot = Solver.create(method, {"block_size": scene.block_size}), st.empty()
-    bar = Bar(slot, f"Running {label(method)}", scene.count)
-    run = SHARED.remember(
+    solver = Solver.create(method, {"block_size": scene.block_size})
+    return result_of(
         ("lesson", scene.key, solver),
-        lambda: recover(scene, solver, progress=lambda done, _: bar.update(done)),
+        f"Running {label(method)}",
+        lambda report: recover(scene, solver, progress=lambda done, _: report(done, scene.count)),
     )
-    slot.empty()
-    return run
 
 
 def _runs(controls: Controls) -> tuple[ImageScene, dict[str, Reconstruction]]:
     picture = cropped_to(sample_array(controls.picture), 1)
     scene = ImageScene(picture, Sensing.pick(vars(controls)), _LAYOUT)
-    with progress_area():
-        return scene, {method: _recovered(scene, method) for method in _METHODS}
+    return scene, {method: _recovered(scene, method) for method in _METHODS}
 
 
 def seam_ratio(error: Floats, tile: int) -> float:

@@ -15,6 +15,7 @@ from divsbl.ui import shell
 from divsbl.ui.components.chart import Point, chart
 from divsbl.ui.controls import sidebar as controls
 from divsbl.ui.controls.uploads import receive, use_as_source
+from divsbl.ui.state import visitor
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import results
 from divsbl.ui.views.exports import source_name
@@ -41,7 +42,7 @@ def _body(bench: Workbench, scene: AudioScene, window: AudioScene) -> None:
     offer, status = results.heading(bench, "Audio", summary)
     waiting = st.empty()
     # The last result stays on screen during a rerun, so only new data needs a preview.
-    needs_preview = st.session_state.get("audio/drawn") != bench.recipe.data_key
+    needs_preview = visitor.current().screen.get("audio/drawn") != bench.recipe.data_key
 
     def preview(done: dict[str, Reconstruction], running: str, canvas: Floats | None) -> None:
         nonlocal needs_preview
@@ -52,7 +53,7 @@ def _body(bench: Workbench, scene: AudioScene, window: AudioScene) -> None:
 
     runs = results.run_methods(bench, status, summary, preview)
     waiting.empty()
-    st.session_state["audio/drawn"] = bench.recipe.data_key
+    visitor.current().screen["audio/drawn"] = bench.recipe.data_key
 
     compared = {method: cropped(run, window) for method, run in runs.items()}
     player(bench, scene, window, runs, compared)
@@ -75,7 +76,7 @@ def _body(bench: Workbench, scene: AudioScene, window: AudioScene) -> None:
     channels = [str(k + 1) for k in range(scene.channels)]
     piece_picker(bench, index, f"at {scene.frame_start(frame):.2f} s", "frame", channels)
     inspect(bench, runs, index)
-    results.offer_whole(bench, offer, "recording")
+    results.offer_whole(bench, offer)
 
 
 def _inspected_piece(bench: Workbench, scene: AudioScene, window: AudioScene) -> int:

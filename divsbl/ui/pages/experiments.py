@@ -1,7 +1,6 @@
 """The Experiments page: the studies, filling in as trials finish."""
 
 import dataclasses
-from collections.abc import Generator
 from contextlib import closing
 from itertools import count
 from typing import Any
@@ -20,11 +19,13 @@ from divsbl.ui import shell
 from divsbl.ui.components.chart import chart
 from divsbl.ui.controls.sidebar import method_picker
 from divsbl.ui.controls.uploads import receive, receive_many
-from divsbl.ui.state.store import Store, adopt, link_parameters, publish, show_notices
+from divsbl.ui.state.address import adopt, link_parameters
+from divsbl.ui.state.store import Store, place_of
 from divsbl.ui.state.visitor import kept
 from divsbl.ui.views.study_report import command_for, show_report
-from divsbl.ui.work import background
+from divsbl.ui.work.jobs import Report, Task
 from divsbl.ui.work.progress import Pace
+from divsbl.ui.work.requests import compute
 
 _SPECS = {
     "study": Spec(
@@ -46,11 +47,10 @@ _PREVIEW_SECONDS = 1.0
 def show() -> None:
     with shell.page("Experiments"):
         store = Store("experiments", _SPECS)
-        adopt(link_parameters("experiments"), store)
-        show_notices()
+        adopt(link_parameters(), store)
         with st.sidebar:
             plan = _sidebar(store)
-        publish(store)
+        shell.publish(store)
         if _opened():
             _show_file(**_opened())
         else:
@@ -82,11 +82,8 @@ def _sidebar(store: Store) -> Plan:
     )
     study = STUDIES[name]
     trials = store["trials"] or study.quick_trials
-    st.select_slider(
-        options=sorted({*_TRIAL_COUNTS, trials}),
-        **store.described("trials"),
-        **store.bind("trials", lambda _: trials),
-    )
+    counts = sorted({*_TRIAL_COUNTS, trials})
+    store.widget(st.select_slider, "trials", lambda _: trials, options=counts)
     material = _material(study.data)
     if study.data == "image":
         store.control("protocol")
@@ -167,11 +164,14 @@ def _run(plan: Plan, store: Store) -> None:
     def content() -> bytes:
         return to_csv(plan, [rows[number] | plan.head for number in done()])
 
-    def remaining_rows() -> Generator[None]:
-        with closing(execute(plan, frozenset(done()))) as arriving:
-            for row in arriving:
+    def run_the_rest(report: Report) -> dict[int, Row]:
+        finished = frozenset(done())
+        report(len(finished), len(plan))
+        with closing(execute(plan, finished)) as arriving:
+            for number, row in enumerate(arriving, len(finished) + 1):
                 rows[row["task"]] = row
-                yield
+                report(number, len(plan))
+        return {number: rows[number] for number in done()}
 
     st.title(plan.study.title, anchor=False)
     st.caption(plan.study.description)
@@ -185,16 +185,15 @@ def _run(plan: Plan, store: Store) -> None:
 
     pace = Pace(_PREVIEW_SECONDS)
     with progress:
-        background.gather(
+        task = Task(("study", *plan.head.values()), plan.study.title, run_the_rest)
+        found = compute(
             "study",
-            tuple(plan.head.values()),
-            title=plan.study.title,
-            items=remaining_rows,
-            total=len(plan) - len(done()),
-            stores=[store],
+            task,
             ask="Resume",
-            meanwhile=lambda: pace.maybe(preview),
+            place=lambda: place_of(store),
+            meanwhile=lambda _: pace.maybe(preview),
         )
+        rows.update(found or {})
         if len(done()) < len(plan):
             st.caption(
                 f"{len(done()):,} of {len(plan):,} runs are done. Once resumed, the study goes on "

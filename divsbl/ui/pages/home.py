@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import streamlit as st
 
@@ -24,13 +23,14 @@ from divsbl.ui import shell
 from divsbl.ui.components.chart import chart
 from divsbl.ui.controls import uploads
 from divsbl.ui.lessons.lesson import TERMS, trial_seed
-from divsbl.ui.state.cache import SHARED
-from divsbl.ui.state.store import Store, adopt, hand_over, link_parameters, publish, show_notices
+from divsbl.ui.state.address import adopt, link_parameters
+from divsbl.ui.state.store import Store, hand_over
+from divsbl.ui.work.jobs import Size
+from divsbl.ui.work.requests import result_of
 
 _PHOTO_NAMES = {"chelsea": "Cat", "coffee": "Coffee", "astronaut": "Astronaut"}
 _PHOTO_WIDTH, _PHOTO_SHAPE = 288, 2 / 3
 _PAGE_FOR = {"image": "Image", "audio": "Audio", "table": "Signal"}
-_NEXT_PAGE = "home/next page"
 _WAYS_IN = {
     "Teach it": ("Short lessons: predict, try, see the answer.", {"Learn": "Start the lessons"}),
     "Tune it": (
@@ -55,12 +55,9 @@ _SPECS = specs(PhotoSettings) | {
 
 def show() -> None:
     with shell.page("Home"):
-        if page := st.session_state.pop(_NEXT_PAGE, None):
-            st.switch_page(shell.PAGES[page][0])
         store = Store("home", _SPECS)
-        adopt(link_parameters("home"), store)
-        show_notices()
-        publish(store)
+        adopt(link_parameters(), store)
+        shell.publish(store)
         st.title("Throw most of it away. Get it back.", anchor=False)
         st.markdown(
             "**DivSBL Explorer** recovers pictures, sounds and signals from fewer measurements "
@@ -77,7 +74,10 @@ def show() -> None:
 
 def _recovered(scene: Scene, method: str) -> Reconstruction:
     solver = Solver.create(method, {"block_size": scene.block_size})
-    return SHARED.remember(("home", scene.key, solver), partial(recover, scene, solver))
+    size = Size.SMALL if scene.count == 1 else Size.SHORT
+    return result_of(
+        ("home", scene.key, solver), "Recovering…", lambda _: recover(scene, solver), size
+    )
 
 
 def _photo_example(store: Store) -> None:
@@ -97,13 +97,12 @@ def _photo_example(store: Store) -> None:
     with before:
         chart(photo(scene.damaged(), f"<b>{kept}% of the pixels</b>"), name="kept pixels")
     with after:
-        with st.container(key="floating-wait"), st.spinner("Recovering…"):
-            run = _recovered(scene, "joint")
+        run = _recovered(scene, "joint")
         title = heading("joint", f"PSNR {run.metrics['psnr']:.1f} dB")
         chart(photo(run.estimate, title, smooth=True), name="recovered photo")
 
 
-def _take(name: str, content: bytes) -> None:
+def _take(name: str, content: bytes) -> str:
     """Pass a file on to the page that reads its kind."""
     page = _PAGE_FOR.get(identify(content))
     if page is None:
@@ -116,7 +115,7 @@ def _take(name: str, content: bytes) -> None:
     if page == "Signal":  # its uploader for one signal is not drawn beside those for Φ and y
         hand_over("signal", source=KINDS[0])
     uploads.hand_file(f"{page.lower()}/file", name, content)
-    st.session_state[_NEXT_PAGE] = page
+    return page
 
 
 def _links(links: dict[str, str]) -> None:

@@ -13,6 +13,7 @@ from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
 from divsbl.ui.controls import sidebar as controls
 from divsbl.ui.controls.uploads import receive, use_as_source
+from divsbl.ui.state import visitor
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import picture_views, results
 from divsbl.ui.views.exports import source_name
@@ -37,7 +38,7 @@ def _body(bench: Workbench, scene: ImageScene, window: ImageScene) -> None:
     offer, status = results.heading(bench, "Image", summary)
     waiting = st.empty()
     # The last pictures stay on screen during a rerun, so only new data needs a preview.
-    is_new = st.session_state.get("image/drawn") != bench.recipe.data_key
+    is_new = visitor.current().screen.get("image/drawn") != bench.recipe.data_key
 
     def preview(done: dict[str, Reconstruction], running: str, canvas: Floats | None) -> None:
         if is_new:
@@ -46,7 +47,7 @@ def _body(bench: Workbench, scene: ImageScene, window: ImageScene) -> None:
 
     runs = results.run_methods(bench, status, summary, preview)
     waiting.empty()
-    st.session_state["image/drawn"] = bench.recipe.data_key
+    visitor.current().screen["image/drawn"] = bench.recipe.data_key
 
     compared = {method: cropped(run, window) for method, run in runs.items()}
     index = _inspected_piece(bench, scene, window)
@@ -68,7 +69,7 @@ def _body(bench: Workbench, scene: ImageScene, window: ImageScene) -> None:
     noun = scene.protocol.removesuffix("s")
     piece_picker(bench, index, f"at x = {left_edge}, y = {top}", noun, _CHANNELS[: scene.channels])
     inspect(bench, runs, index)
-    results.offer_whole(bench, offer, "picture")
+    results.offer_whole(bench, offer)
 
 
 def _so_far(

@@ -18,8 +18,9 @@ from divsbl.ui.lessons import (
     sensing,
     theory,
 )
-from divsbl.ui.lessons.lesson import PROGRESS_AREA, TERMS, Lesson, lesson_store
-from divsbl.ui.state.store import Store, adopt, link_parameters, publish, show_notices
+from divsbl.ui.lessons.lesson import TERMS, Lesson, lesson_store
+from divsbl.ui.state.address import adopt, link_parameters
+from divsbl.ui.state.store import Store
 
 # Links name a lesson by its number, so a further lesson goes at the end.
 LESSONS = (
@@ -42,22 +43,20 @@ _SPECS = {
 
 def show() -> None:
     with shell.page("Learn"):
-        page, parameters = Store("learn", _SPECS), link_parameters("learn")
+        page, parameters = Store("learn", _SPECS), link_parameters()
         adopt(parameters, page)
         number = page["lesson"]
         lesson = LESSONS[number - 1]
         store = lesson_store(lesson.settings)
         adopt(parameters, store)
-        show_notices()
         with st.sidebar:
             _sidebar(page, store)
-        publish(page, store)
+        shell.publish(page, store)
         shell.scroll_to_top_on_change(number)
         st.title(f"{number}\\. {lesson.title}", anchor=False)
         st.markdown(lesson.idea)
         figure, aside = st.container(key="lesson").columns([69, 31])
         _footer(page, lesson)
-        PROGRESS_AREA.set(st.container(key="floating-progress"))
         with aside.container(key="exercise"):
             _exercise(page, store, lesson)
             explanation = st.container(key="explanation")

@@ -17,7 +17,6 @@ from divsbl.solvers.registry import ORACLE
 from divsbl.ui.components.chart import chart
 from divsbl.ui.components.pad import drawing_pad
 from divsbl.ui.controls import signal_controls
-from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import results, signal_figures
 from divsbl.ui.views.doubts import Doubts
@@ -26,7 +25,8 @@ from divsbl.ui.views.held_out import rank_without_truth
 from divsbl.ui.views.inspector import inspect
 from divsbl.ui.views.scores import Metrics, Runs, ranking
 from divsbl.ui.views.signal_summary import summary_of
-from divsbl.ui.work.later import Extra, fill_in_later
+from divsbl.ui.work.extras import fill_in_later
+from divsbl.ui.work.jobs import Task
 
 _STYLE = f"<style>{Path(__file__).with_suffix('.css').read_text(encoding='utf-8')}</style>"
 
@@ -92,17 +92,24 @@ def _body(bench: Workbench) -> None:
     with right.container(key="verdicts"):
         held_out = _verdicts(bench, runs, scored, index, under_result)
     if scene.count > 1:
-        st.slider("Segment to inspect", 0, scene.count - 1, **store.bind("piece", lambda _: index))
+        store.widget(
+            st.slider,
+            "piece",
+            lambda _: index,
+            label="Segment to inspect",
+            min_value=0,
+            max_value=scene.count - 1,
+        )
     # The page leads with the coefficients themselves, unless it shows something made of them.
     derived = scene.basis_matrix is not None or scene.count > 1 or store["source"] == ARRIVAL
     inspect(bench, runs, index, estimate=derived, scored=scored, held_out=held_out, part=part)
     if recorded:
-        results.offer_whole(bench, offer, "signal")
+        results.offer_whole(bench, offer)
 
 
 def _with_yardstick(bench: Workbench, runs: Runs) -> Runs:
     """Add least squares on the true support, unless that is worse than answering zero."""
-    (yardstick,) = SHARED.remember(bench.key(ORACLE), lambda: [oracle(bench.scene)])
+    (yardstick,) = bench.results.remember(bench.key(ORACLE), lambda: [oracle(bench.scene)])
     return {**runs, ORACLE: yardstick} if yardstick and yardstick.nmse < 1 else runs
 
 
@@ -123,7 +130,7 @@ def _verdicts(
     under_ranking = st.container()
     curve = ErrorCurve(bench, runs)
 
-    def draw() -> list[Extra]:
+    def draw() -> list[Task]:
         checks = doubts.draw(under_ranking, under_result)
         return checks + curve.draw()
 
@@ -143,6 +150,12 @@ def _part_picker(bench: Workbench) -> Part:
             store.choose("part", list(parts), st.segmented_control, str.title, required=True)
         if shape.ndim == 2:
             vector = min(store["vector"], shape.shape[1])
-            binding = store.described("vector") | store.bind("vector", lambda _: vector)
-            st.number_input(min_value=1, max_value=shape.shape[1], width=150, **binding)
+            store.widget(
+                st.number_input,
+                "vector",
+                lambda _: vector,
+                min_value=1,
+                max_value=shape.shape[1],
+                width=150,
+            )
     return Part(vector - 1, imaginary=store["part"] == "imaginary")

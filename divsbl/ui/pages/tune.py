@@ -1,7 +1,5 @@
 """The Tune page: every option of every method, on the problem from another page."""
 
-from collections.abc import Generator
-
 import numpy as np
 import streamlit as st
 
@@ -16,12 +14,13 @@ from divsbl.settings import Spec
 from divsbl.solvers.registry import OFFERED_NAMES, find, label, offered
 from divsbl.ui import shell
 from divsbl.ui.components.chart import chart
-from divsbl.ui.state.cache import SHARED
-from divsbl.ui.state.store import Store, adopt, link_parameters, publish, show_notices
+from divsbl.ui.state.address import adopt, link_parameters
+from divsbl.ui.state.store import Store
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import pins, searches
 from divsbl.ui.views.exports import source_name
-from divsbl.ui.work import background
+from divsbl.ui.work.jobs import Report, Size, Task
+from divsbl.ui.work.requests import compute
 
 _TOOLS = {"sweep": "Sweep", "suggest": "Suggest settings", "pins": "Pinned runs"}
 _SPECS = {
@@ -50,16 +49,15 @@ _STYLE = """<style>@media (max-width: 1000px) {
 def show() -> None:
     with shell.page("Tune"):
         st.html(_STYLE)
-        page, parameters = Store("tune", _SPECS), link_parameters("tune")
+        page, parameters = Store("tune", _SPECS), link_parameters()
         adopt(parameters, page)
         bench = Workbench(page["problem"])
         if parameters:
             adopt(parameters, bench.store)
             bench.check_link()
-        show_notices()
         with st.sidebar:
             _sidebar(page, bench)
-        publish(page, bench.store)
+        shell.publish(page, bench.store)
         st.title(f"Tune {label(page['method'])}", anchor=False)
         if reason := refusal(page["method"], bench.scene):
             st.info(shell.as_text(reason))
@@ -73,7 +71,7 @@ def show() -> None:
 
 def _tools(page: Store, bench: Workbench) -> None:
     names = {title: tool for tool, title in _TOOLS.items()}
-    tabs = st.tabs(list(names), **page.bind("tool", _TOOLS.__getitem__, names.__getitem__))
+    tabs = page.widget(st.tabs, "tool", _TOOLS.__getitem__, names.__getitem__, tabs=list(names))
     with tabs[list(_TOOLS).index(page["tool"])]:
         if page["tool"] == "sweep":
             searches.sweep(page, bench)
@@ -117,32 +115,19 @@ def _solved(bench: Workbench, method: str, window: Scene) -> tuple[Reconstructio
     (step,) = bench.steps(bench.recipe.changing({"methods": method}))
     solver, seed = step.solver, bench.store["seed"]
     centred = bench.store["intercept"]
-    from_its_page = bench.desk.runs.get(step.key) or SHARED.get(step.key)
+    from_its_page = bench.results.get(step.key)
 
-    def solve() -> Generator[tuple[Reconstruction, float]]:
+    def solve(_: Report) -> tuple[Reconstruction, float]:
         run = cropped(from_its_page or recover(step.scene, solver, details=1), window)
         if window.truth is not None:
-            yield run, run.nmse
-        else:
-            trials = tuning.held_out_trials(tuning.sample_problems(window, seed), seed, centred)
-            yield run, next(tuning.scores(solver, [{}], trials))
+            return run, run.nmse
+        trials = tuning.held_out_trials(tuning.sample_problems(window, seed), seed, centred)
+        return run, next(tuning.scores(solver, [{}], trials))
 
-    key, title = (*step.key, "tuned", window.key), f"Running {label(method)}"
-    found = SHARED.get(key) or background.gather(
-        "tuned",
-        key,
-        title=title,
-        items=solve,
-        total=1,
-        stores=(),
-        ask=f"Run {label(method)}",
-        wait_for_click=step.is_whole_file and from_its_page is None,
-    )
-    if found is None:
-        return None
-    SHARED.put(key, found)
-    run, score = found[0]
-    return run, score
+    size = Size.LONG if step.is_whole_file and from_its_page is None else Size.UNKNOWN
+    task = Task((step.key, "tuned", window.key, seed), f"Running {label(method)}", solve, size)
+    found: tuple[Reconstruction, float] | None = compute("tuned", task, ask=f"Run {label(method)}")
+    return found
 
 
 def _current_run(page: Store, bench: Workbench) -> None:

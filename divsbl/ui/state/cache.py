@@ -1,16 +1,12 @@
-"""The cached solver layer: bounded in bytes, keyed by content and options."""
+"""The server's cache, bounded in bytes. Pages reach it only through `Results`."""
 
 import dataclasses
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
-from typing import Any, TypeVar, cast
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
-
-from divsbl.ui.state import visitor
-
-Value = TypeVar("Value")
 
 CAPACITY = 400 * 2**20
 _OBJECT_BYTES = 150
@@ -62,15 +58,5 @@ class Cache:
                 if isinstance(key, tuple) and key[0] == owner:
                     self.used -= self._entries.pop(key)[1]
 
-    def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        if (value := self.get(key)) is None:
-            self.put(key, value := compute())
-        return cast(Value, value)
-
 
 SHARED = Cache(CAPACITY)
-
-
-def owner(private: bool) -> str:
-    """The first part of a key. What derives from an upload is found by its own visitor alone."""
-    return visitor.current().token if private else ""

@@ -3,23 +3,20 @@
 import ctypes
 import gc
 import os
-import socket
 import sys
 import threading
 import time
 from contextlib import suppress
 from functools import cache
 
-import psutil
-from streamlit import config, runtime
+import streamlit as st
 
-from divsbl.execution.workers import core_count, crowded, start_pool
+from divsbl.execution.workers import core_count, crowded, serve, start_pool
 from divsbl.ui import compat
-from divsbl.ui.state.cache import SHARED
-from divsbl.ui.state.visitor import LOCK, SESSIONS, Visitor, count_present, is_served
-from divsbl.ui.work import front_lane
+from divsbl.ui.state.visitor import LOCK, SESSIONS, count_present
 
 _TICK_SECONDS = 0.5
+_CLASS_SIZE = 3
 # Streamlit cannot be told to close a session once its own time limit has passed.
 _SHARE_OF_SESSION_LIMIT = 0.75
 _SECONDS_TO_EXIT = 2.0
@@ -32,42 +29,30 @@ _M_ARENA_MAX, _MOST_HEAPS = -8, 2
 
 def grace_seconds() -> float:
     """How long a closed tab's uploads and jobs are kept."""
-    return _SHARE_OF_SESSION_LIMIT * int(config.get_option("server.disconnectedSessionTTL"))
+    return _SHARE_OF_SESSION_LIMIT * int(st.get_option("server.disconnectedSessionTTL"))
 
 
 @cache
 def start() -> None:
-    if not is_served():
+    if not compat.is_served():
         return
     compat.guard_uploads()
-    _send_without_delay()
+    compat.send_without_delay()
     _call_glibc("mallopt", _M_ARENA_MAX, _MOST_HEAPS)
     threading.Thread(target=_keep_house, name="divsbl housekeeping", daemon=True).start()
 
 
-def _send_without_delay() -> None:
-    """Turn off Nagle's algorithm, which holds back the end of a page for 40 ms.
-
-    Streamlit has no option for it. Later connections inherit it from the listening socket.
-    """
-    with suppress(psutil.Error, OSError):  # Windows does not tell the sockets' descriptors
-        for found in psutil.Process().net_connections("tcp"):
-            if found.laddr and found.laddr.port == config.get_option("server.port"):
-                with socket.fromfd(found.fd, found.family, found.type) as connection:
-                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
-
-
 def start_workers() -> None:
     """Call this after a page is drawn, so that the first page does not share the cores."""
-    if is_served():
-        start_pool(core_count(), serves_many=True)
+    if compat.is_served():
+        start_pool(core_count())
 
 
 def _keep_house() -> None:
-    server, somebody_left = runtime.get_instance(), False
-    while server.state not in (runtime.RuntimeState.STOPPING, runtime.RuntimeState.STOPPED):
+    somebody_left = False
+    while not compat.is_stopping():
         time.sleep(_TICK_SECONDS)
-        front_lane.fit_to(count_present())
+        serve(for_a_class=count_present() >= _CLASS_SIZE)
         sys.setswitchinterval(_USUAL_SWITCH_SECONDS if crowded.is_set() else _QUICK_SWITCH_SECONDS)
         # A tick later, so that their jobs and sessions have ended, and once for a whole class.
         earlier, somebody_left = somebody_left, _look_at_visitors()
@@ -87,23 +72,16 @@ def _look_at_visitors() -> bool:
             elif visitor.left_at is None:
                 visitor.left_at = now
             for job in list(visitor.jobs.values()):
-                job.owner_is_away = visitor.is_away
+                job.caller.paused = visitor.is_away
             if visitor.seconds_since_leaving > grace_seconds():
-                _forget(visitor)
+                SESSIONS.pop(visitor).close()
+                visitor.forget()
         return len(SESSIONS) < count
-
-
-def _forget(visitor: Visitor) -> None:
-    SESSIONS.pop(visitor).close()
-    for slot in list(visitor.jobs):
-        visitor.drop_job(slot)
-    visitor.things.clear()
-    SHARED.forget(visitor.token)
 
 
 def _return_memory() -> None:
     """Sessions refer to themselves, so only a collection frees them."""
-    runtime.get_instance().media_file_mgr.remove_orphaned_files()
+    compat.forget_unused_files()
     gc.collect()
     _call_glibc("malloc_trim", 0)
 
@@ -118,7 +96,6 @@ def _call_glibc(function: str, *arguments: int) -> None:
 def _exit_soon() -> None:
     """After Ctrl-C. If a long round or a stalled connection holds up the exit, do not wait."""
     for visitor in list(SESSIONS):
-        for job in list(visitor.jobs.values()):
-            job.cancel()
+        visitor.forget()
     time.sleep(_SECONDS_TO_EXIT)
     os._exit(0)

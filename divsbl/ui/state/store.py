@@ -1,7 +1,10 @@
-"""Settings that outlive their widgets and live in the URL."""
+"""Settings that outlive their widgets."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -9,22 +12,34 @@ import streamlit as st
 from divsbl.errors import InputError
 from divsbl.plots.tuning import value_text
 from divsbl.settings import Spec
-from divsbl.ui.shell import as_text, history_parameters
+from divsbl.ui.state import visitor
+from divsbl.ui.work.jobs import Place
 
-_AUTO = "auto"
-# A bare URL keeps a session's settings. This parameter names no setting, so it resets them all.
-_ALL_DEFAULTS = {"": ""}
+AUTO = "auto"
 _LOG_STOPS, _HIGHEST_SNR = 24, 60
-_LONGEST_VALUE, _LONGEST_NOTICE = 20_000, 400
+_LONGEST_NOTICE = 400
+
+
+@dataclass
+class _Widget:
+    """A setting's widget: how many came before it, the value that it began with, and its last."""
+
+    number: int
+    first: Any
+    value: Any
+
+
+def _same(value: Any) -> Any:
+    return value
 
 
 class Store:
-    """One group of settings in this session. Only values that differ from the default are kept."""
+    """One group of settings of this visitor. Only values that differ from the default are kept."""
 
     def __init__(self, scope: str, table: Mapping[str, Spec]) -> None:
         self.scope, self.specs = scope, table
-        self.changed: dict[str, Any] = st.session_state.setdefault(f"settings/{scope}", {})
-        self.update(st.session_state.pop(f"handed over/{scope}", {}))
+        self.changed = visitor.current().settings.setdefault(scope, {})
+        self.update(visitor.current().screen.pop(f"handed over/{scope}", {}))
 
     def __getitem__(self, name: str) -> Any:
         return self.changed.get(name, self.specs[name].default)
@@ -43,58 +58,82 @@ class Store:
                 raise InputError("The figure sent settings that this page does not have.")
             self.update({name: self.specs[name].check(value) for name, value in sent.items()})
         except InputError as error:
-            notify(_shortened(str(error)))
+            notify(shortened(str(error)))
 
     def reset(self, *names: str) -> None:
         for name in names:
             self.changed.pop(name, None)
 
-    def bind(
+    def widget(
         self,
+        draw: Callable[..., Any],
         name: str,
-        encode: Callable[[Any], Any] = lambda value: value,
-        decode: Callable[[Any], Any] = lambda value: value,
+        encode: Callable[[Any], Any] = _same,
+        decode: Callable[[Any], Any] = _same,
         then: Callable[[], object] = lambda: None,
         part: str = "",
-    ) -> dict[str, Any]:
-        """The `key` and `on_change` that tie a widget to a setting, or to a named `part` of it."""
-        key, wanted = f"{self.scope}/{part or name}", encode(self[name])
-        if key not in st.session_state or st.session_state[key] != wanted:
-            st.session_state[key] = wanted
+        **look: Any,
+    ) -> Any:
+        """Draw a Streamlit widget for a setting, or for a named `part` of it.
 
-        def remember() -> None:
-            self.update({name: decode(st.session_state[key])})
-            then()
+        The widget's value is never set from here: a slow browser may miss that, or send back the
+        value from before, which would pass for the visitor's choice. When the setting has changed
+        in another way, a new widget takes its place, with the setting as its default.
+        """
+        screen, base, wanted = (
+            visitor.current().screen,
+            f"{self.scope}/{part or name}",
+            encode(self[name]),
+        )
 
-        return {"key": key, "on_change": remember}
+        def key_of(shown: _Widget) -> str:
+            return f"{base}/{shown.number}" if shown.number else base
 
-    def described(self, name: str) -> dict[str, Any]:
-        return {"label": self.specs[name].label, "help": self.specs[name].help}
+        def take(shown: _Widget) -> bool:
+            value = st.session_state.get(key_of(shown), shown.value)
+            if value == shown.value:
+                return False
+            shown.value = value
+            with suppress(InputError):  # the next run replaces the widget
+                self.update({name: decode(value)})
+                then()
+            return True
+
+        shown = screen.get(base)
+        if shown and take(shown):  # the run that brought the change was overtaken
+            st.rerun()
+        if not shown or key_of(shown) not in st.session_state or not _agree(shown.value, wanted):
+            shown = screen[base] = _Widget(shown.number + 1 if shown else 0, wanted, wanted)
+            if "value" in look:  # only a number whose default is None can be cleared
+                st.session_state[key_of(shown)] = wanted
+        if draw == st.tabs:
+            usual = {"default": shown.first}  # which is part of their identity
+        else:
+            usual = {"label": self.specs[name].label, "help": self.specs[name].help}
+            if draw in (st.selectbox, st.radio):
+                usual["index"] = list(look["options"]).index(wanted)
+            else:
+                usual["default" if draw in (st.pills, st.segmented_control) else "value"] = wanted
+        return draw(**usual | look, key=key_of(shown), on_change=partial(take, shown))
 
     def control(self, name: str, span: tuple[float, float] | None = None, **overrides: Any) -> Any:
         """Draw the widget that suits the setting, and return its value."""
         spec = self.specs[name]
-        look = self.described(name) | overrides
         automatic = [None] if spec.default is None else []
         if spec.kind is bool:
-            st.toggle(**look, **self.bind(name))
+            self.widget(st.toggle, name, **overrides)
         elif spec.choices:
-            self.choose(
-                name,
-                [*automatic, *spec.choices],
-                st.selectbox,
-                **overrides,
-            )
+            self.choose(name, [*automatic, *spec.choices], st.selectbox, **overrides)
         elif name.endswith("seed"):
-            st.number_input(min_value=0, max_value=int(spec.high), **look, **self.bind(name))
+            self.widget(st.number_input, name, min_value=0, max_value=int(spec.high), **overrides)
         elif span is None and (spec.log or spec.default is None):
             values = [*automatic, *_in_order([*spec.grid(_LOG_STOPS), spec.default, self[name]])]
             self.choose(name, values, st.select_slider, **overrides)
         else:
             low, high = span or spec.useful_range
             ends = spec.kind(min(low, self[name])), spec.kind(max(high, self[name]))
-            look.setdefault("step", 1 if spec.kind is int else 0.01)
-            st.slider(min_value=ends[0], max_value=ends[1], **look, **self.bind(name))
+            overrides.setdefault("step", 1 if spec.kind is int else 0.01)
+            self.widget(st.slider, name, min_value=ends[0], max_value=ends[1], **overrides)
         return self[name]
 
     def choose(
@@ -110,17 +149,14 @@ class Store:
 
         # Widgets take None for "nothing chosen", so "automatic" needs a stand-in.
         def encode(value: Any) -> Any:
-            return _AUTO if value is None else value
+            return AUTO if value is None else value
 
         def decode(value: Any) -> Any:
-            return None if value == _AUTO and self.specs[name].default is None else value
+            return None if value == AUTO and self.specs[name].default is None else value
 
-        widget(
-            options=[encode(value) for value in values],
-            format_func=lambda value: names(decode(value)),
-            **self.described(name) | overrides,
-            **self.bind(name, encode, decode, then),
-        )
+        options = [encode(value) for value in values]
+        look = {"options": options, "format_func": lambda value: names(decode(value)), **overrides}
+        self.widget(widget, name, encode, decode, then, **look)
         return self[name]
 
     def snr(self) -> Any:
@@ -134,69 +170,44 @@ class Store:
         )
 
 
+def _agree(first: Any, second: Any) -> bool:
+    """The order in which several options were picked does not count."""
+    if isinstance(first, list) and isinstance(second, list):
+        return set(first) == set(second)
+    return bool(first == second)
+
+
 def _in_order(values: Sequence[Any]) -> list[Any]:
     return sorted({value for value in values if value is not None})
 
 
 def hand_over(scope: str, **values: Any) -> None:
     """Leave settings for another page. Its store checks and takes them when it is next opened."""
-    st.session_state.setdefault(f"handed over/{scope}", {}).update(values)
+    visitor.current().screen.setdefault(f"handed over/{scope}", {}).update(values)
 
 
-def link_parameters(page: str) -> dict[str, str]:
-    """The URL's parameters if this run opens the page, or Back has led to it; else none.
+def place_of(*stores: Store) -> Place:
+    """This page, with the settings that `stores` have at this moment."""
+    saved = [(store.scope, store.specs, dict(store.changed)) for store in stores]
 
-    Later runs must not read them: the browser may still be sending the URL from before the last
-    change.
-    """
-    if (returned_to := history_parameters()) is not None:
-        return returned_to | _ALL_DEFAULTS
-    opened = st.session_state.get("open page") != page
-    st.session_state["open page"] = page
-    return st.query_params.to_dict() if opened else {}
+    def restore() -> None:
+        for scope, table, values in saved:
+            store = Store(scope, table)
+            store.changed.clear()
+            store.update(values)
 
+    def is_on_screen() -> bool:
+        return all(Store(scope, table).changed == values for scope, table, values in saved)
 
-def adopt(parameters: Mapping[str, str], *stores: Store) -> None:
-    """Take settings from a link. An invalid value falls back to the default, with a notice."""
-    notices = []
-    for store in stores if parameters else ():
-        store.changed.clear()
-        for name in parameters.keys() & store.specs.keys():
-            try:
-                store.update({name: store.specs[name].parse(parameters[name][:_LONGEST_VALUE])})
-            except InputError as error:
-                notices.append(f"The link's {_shortened(str(error))} Using the default instead.")
-    notify(*notices)
+    return Place(visitor.current().page, restore, is_on_screen)
 
 
-def _shortened(text: str) -> str:
+def shortened(text: str) -> str:
     if len(text) <= _LONGEST_NOTICE:
         return text
     return f"{text[: _LONGEST_NOTICE // 2]}…{text[-_LONGEST_NOTICE // 2 :]}"
 
 
-def _link_text(value: Any) -> str:
-    if value is None:
-        return _AUTO
-    return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def publish(*stores: Store) -> None:
-    """Put the settings in the URL, so that a copied link repeats the run."""
-    wanted = {name: _link_text(value) for store in stores for name, value in store.changed.items()}
-    if st.query_params.to_dict() != wanted:
-        st.query_params.from_dict(wanted)
-
-
-def notify(*notices: str) -> None:
-    st.session_state.setdefault("notices", []).extend(notices)
-
-
-def show_notices() -> None:
-    """Each notice shows until the next run. The container keeps later elements in their places."""
-    if notices := st.session_state.pop("notices", []):
-        with st.container():
-            for notice in notices:
-                st.warning(as_text(notice))
-    else:
-        st.empty()
+def notify(notice: str) -> None:
+    """Say something on top of the page, until its settings next change."""
+    visitor.current().screen.setdefault("notices", {})[notice] = None

@@ -1,7 +1,7 @@
-"""What belongs to the person in one tab: uploads, pins and jobs. It outlives a reload.
+"""The one owner of what belongs to the person in a tab: settings, uploads, results and jobs.
 
 A reload starts a new Streamlit session. A cookie tells that it comes from the same browser, so
-the session takes over what the closed one had. Links hold nothing of this.
+the session takes over what the closed one had, and reads its settings from the address.
 """
 
 import re
@@ -9,15 +9,15 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
 import streamlit as st
-from streamlit import runtime
-from streamlit.runtime.scriptrunner import get_script_run_ctx
-from streamlit.runtime.state import SessionState
 
-from divsbl.execution.workers import core_count
+from divsbl.execution.queue import core_count
+from divsbl.ui.compat import Session, is_served
+from divsbl.ui.state.results import Results
 from divsbl.ui.work.jobs import Job
 
 Thing = TypeVar("Thing")
@@ -29,41 +29,26 @@ _VISITORS_A_CORE = 5
 _AWAY_AFTER_SECONDS = 3.0
 
 
-def _new_token() -> str:
-    return secrets.token_hex(16)
-
-
-class Session:
-    """The Streamlit session that is running this code."""
-
-    def __init__(self) -> None:
-        context = get_script_run_ctx()
-        assert context is not None
-        self.id, self._fragments = context.session_id, context.fragment_storage
-        self._own = runtime.get_instance().get_app_session(self.id)
-
-    def is_connected(self) -> bool:
-        return runtime.get_instance().is_active_session(self.id)
-
-    def close(self) -> None:
-        """Free a disconnected session at once. Streamlit would wait until another one closes."""
-        # This is the one call that closes a session from any thread.
-        runtime.get_instance().clear_user_info_for_session(self.id)
-        # Streamlit's loop holds on to the last session, whose callbacks hold on to its uploads.
-        self._fragments.clear()
-        if self._own is not None:
-            SessionState.__init__(self._own.session_state)  # its `clear` keeps the callbacks
-
-
 @dataclass(eq=False)
 class Visitor:
-    """`browser` is the cookie. `token` never leaves the server, and marks private cache keys."""
+    """
+    Attributes
+    ----------
+    browser : the cookie.
+    things : uploads, pins and whatever else `kept` holds. They outlive a reload.
+    settings : for each `Store`, the values that differ from their defaults.
+    screen : what this session has drawn and said, which a reload forgets.
+    asked_for : the names of the work that this run of the page has asked for.
+    """
 
     browser: str
     things: dict[str, Any] = field(default_factory=dict)
-    came_back: bool = False  # whether this browser has been here before
-    token: str = field(default_factory=_new_token)
+    results: Results = field(default_factory=Results)
     jobs: dict[str, Job] = field(default_factory=dict)
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    screen: dict[str, Any] = field(default_factory=dict)
+    asked_for: set[str] = field(default_factory=set)
+    came_back: bool = False  # whether this browser has been here before
     page: str = ""
     left_at: float | None = None
 
@@ -76,26 +61,45 @@ class Visitor:
     def is_away(self) -> bool:
         return self.seconds_since_leaving > _AWAY_AFTER_SECONDS
 
-    def put_job(self, slot: str, job: Job) -> Job:
-        """A slot holds one job. The one that was there is cancelled."""
-        if earlier := self.jobs.get(slot):
-            earlier.cancel()
+    def start_job(self, slot: str, job: Job, delay: float = 0.0) -> None:
+        """A slot holds one job. The one that was there is dropped."""
+        self.drop_job(slot)
         self.jobs[slot] = job
-        return job
+        self.results.hold(slot, job.found)
+        job.start(delay)
 
     def drop_job(self, slot: str) -> None:
         if job := self.jobs.pop(slot, None):
-            job.cancel()
+            job.drop()
+
+    def drop_unwanted_jobs(self) -> None:
+        """Those that started by themselves, for a page that does not ask for them any more."""
+        for slot, job in list(self.jobs.items()):
+            if slot not in self.asked_for and job.place is None and not job.was_clicked:
+                self.drop_job(slot)
+
+    def forget(self) -> None:
+        for slot in list(self.jobs):
+            self.drop_job(slot)
+        self.things.clear()
+        self.screen.clear()
+        self.results.close()
+
+    def in_another_tab(self) -> "Visitor":
+        """A second tab starts with the uploads and pins of the first, and then goes its own way."""
+        things = list(self.things.items())
+        copies = {name: thing.copy() for name, thing in things if isinstance(thing, dict | list)}
+        other = Visitor(self.browser, copies)
+        if self.results.is_private:
+            other.results.make_private()
+        return other
 
 
 # Everyone whose tab is open or closed a short while ago. `housekeeping` removes them.
 SESSIONS: dict[Visitor, Session] = {}
 LOCK = threading.Lock()
-
-
-def is_served() -> bool:
-    """Whether a real server runs the page. Streamlit's AppTest puts a mock in its place."""
-    return runtime.exists() and type(runtime.get_instance()) is runtime.Runtime
+# Streamlit may end a run wherever it reads the session, and so leave a change half made.
+_current: ContextVar[Visitor | None] = ContextVar("visitor", default=None)
 
 
 def count_present() -> int:
@@ -109,9 +113,12 @@ def is_overrun() -> bool:
 
 
 def current() -> Visitor:
-    if "visitor" not in st.session_state:
-        st.session_state["visitor"] = _arrive()
-    return cast(Visitor, st.session_state["visitor"])
+    """The visitor whose page this thread is drawing."""
+    if (visitor := _current.get()) is None:
+        if "visitor" not in st.session_state:
+            st.session_state["visitor"] = _arrive()
+        _current.set(visitor := cast(Visitor, st.session_state["visitor"]))
+    return visitor
 
 
 def kept(name: str, make: Callable[[], Thing]) -> Thing:
@@ -132,31 +139,21 @@ def remember_browser() -> None:
 
 def _arrive() -> Visitor:
     if not is_served():
-        return Visitor(_new_token())
+        return Visitor(secrets.token_hex(16))
     cookie, session = st.context.cookies.get(COOKIE, ""), Session()
     came_back = bool(_TOKEN.fullmatch(cookie))
-    browser = cookie if came_back else _new_token()
+    browser = cookie if came_back else secrets.token_hex(16)
     with LOCK:
         tabs = [visitor for visitor in SESSIONS if visitor.browser == browser]
         if same := [tab for tab in tabs if SESSIONS[tab].id == session.id]:
             return same[0]  # a rerun overtook the session's first run
         if closed := [tab for tab in tabs if not SESSIONS[tab].is_connected()]:
-            visitor = _closed_last(closed)
+            # The last to close is being reloaded. It may have no `left_at` yet.
+            visitor = max(closed, key=lambda tab: tab.left_at or float("inf"))
             SESSIONS[visitor].close()
+            visitor.settings, visitor.screen = {}, {}
         else:
-            visitor = Visitor(browser, _copy_for_another_tab(tabs[-1].things) if tabs else {})
+            visitor = tabs[-1].in_another_tab() if tabs else Visitor(browser)
         visitor.came_back, visitor.left_at = came_back, None
         SESSIONS[visitor] = session
     return visitor
-
-
-def _closed_last(tabs: list[Visitor]) -> Visitor:
-    """That is the one being reloaded. It may have closed so lately that it has no `left_at` yet."""
-    return max(tabs, key=lambda tab: tab.left_at or float("inf"))
-
-
-def _copy_for_another_tab(things: dict[str, Any]) -> dict[str, Any]:
-    """A second tab starts with the uploads and pins of the first, and then goes its own way."""
-    return {
-        name: thing.copy() for name, thing in list(things.items()) if isinstance(thing, dict | list)
-    }

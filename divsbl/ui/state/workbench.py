@@ -1,8 +1,8 @@
 """A visitor's problem on the Signal, Audio or Image page: settings, uploads and results."""
 
 from collections.abc import Hashable, Mapping
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from divsbl.errors import InputError
@@ -10,20 +10,19 @@ from divsbl.pipelines.engine import Reconstruction, Solver, solve_piece
 from divsbl.pipelines.recipe import MEASUREMENT_SLOTS, MEASUREMENTS, UPLOAD, Recipe
 from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.pipelines.snapshot import SNAPSHOT
-from divsbl.pipelines.timing import Duration
 from divsbl.pipelines.upload import Upload
 from divsbl.problems.sensing import Sensing
 from divsbl.solvers.options import DATA_OPTIONS
 from divsbl.solvers.result import Result
 from divsbl.ui.state import visitor
-from divsbl.ui.state.cache import SHARED, owner
 from divsbl.ui.state.page_settings import page_specs
 from divsbl.ui.state.store import Store, notify
-from divsbl.ui.work.background import place_of
 from divsbl.ui.work.jobs import Place
+from divsbl.ui.work.requests import result_of
 
 # The excerpt on screen, and the whole file that is offered beside it.
 _KEPT_SCENES = 2
+_MOST_SET_ASIDE = 3
 # These pick a part of one source, or mend a flaw of it, so they mean nothing for the next.
 _OF_ONE_SOURCE = (
     "whole", "full", "piece", "basis", "window_x", "window_y", "stretch_at", "first", "start",
@@ -47,29 +46,16 @@ class Step:
     method: str
     scene: Scene
     solver: Solver
-    key: tuple[Hashable, ...]
+    key: Hashable
     is_whole_file: bool  # then it is never started unasked
-
-    @property
-    def duration_key(self) -> Hashable:
-        return *self.key, Duration
-
-
-@dataclass
-class Desk:
-    """What a page holds on to, since it may be too large for the shared cache."""
-
-    scenes: dict[str, Scene] = field(default_factory=dict)
-    runs: dict[Hashable, Reconstruction] = field(default_factory=dict)
-    asked_to_start: bool = False
 
 
 class Workbench:
     def __init__(self, kind: str) -> None:
         self.kind, self.store = kind, Store(kind, page_specs(kind))
         self.uploads: dict[str, Upload] = visitor.kept(f"uploads/{kind}", dict)
-        self.desk = visitor.kept(f"desk/{kind}", Desk)
-        self.after_drawing = ExitStack()
+        self.results = visitor.current().results
+        self._scenes: dict[str, Scene] = visitor.kept(f"scenes/{kind}", dict)
         self._made_from: object = None
         self._scene: Scene | None = None
 
@@ -95,7 +81,7 @@ class Workbench:
 
     def scene_for(self, recipe: Recipe) -> Scene:
         """The recipe's scene, sharing prepared data with an earlier one where it can."""
-        scene = self.desk.scenes.get(recipe.data_key)
+        scene = self._scenes.get(recipe.data_key)
         if scene is None:
             return recipe.scene()
         sensing = Sensing.pick(recipe.values)
@@ -106,14 +92,16 @@ class Workbench:
     def kept_scene(self, recipe: Recipe) -> Scene:
         """The recipe's scene, which is then at hand for the next run."""
         scene, data_key = self.scene_for(recipe), recipe.data_key
-        others = [entry for entry in self.desk.scenes.items() if entry[0] != data_key]
-        self.desk.scenes = dict([*others, (data_key, scene)][-_KEPT_SCENES:])
+        self._scenes.pop(data_key, None)
+        self._scenes[data_key] = scene
+        for old in list(self._scenes)[:-_KEPT_SCENES]:
+            self._scenes.pop(old, None)
         return scene
 
     def steps(self, recipe: Recipe) -> list[Step]:
         """The keys come from the recipe, since a digest of a whole recording would be slow."""
         scene = self.scene if recipe is self.recipe else self.kept_scene(recipe)
-        posed = owner(bool(recipe.uploads)), recipe.data_key, Sensing.pick(recipe.values)
+        posed = recipe.data_key, Sensing.pick(recipe.values)
         steps = []
         for method in recipe.methods:
             part, solver = recipe.scene_of(method, scene), recipe.solver(method)
@@ -122,17 +110,16 @@ class Workbench:
         return steps
 
     def key(self, *parts: Hashable) -> Hashable:
-        """A cache key for something computed from the scene."""
-        return owner(self.store["source"] in (UPLOAD, MEASUREMENTS)), self.scene.key, *parts
+        """The key for something computed from the scene."""
+        return self.scene.key, *parts
 
     def piece(self, run: Reconstruction, index: int) -> Result:
         """A large run keeps few pieces. Solving one again gives the same numbers."""
         if index in run.pieces:
             return run.pieces[index]
-        solver = self.recipe.solver(run.method)
-        return SHARED.remember(
-            self.key(solver, index), lambda: solve_piece(self.scene, solver, index)
-        )
+        scene, solver = self.scene, self.recipe.solver(run.method)
+        key = self.key(solver, index)
+        return result_of(key, "Solving this piece", lambda _: solve_piece(scene, solver, index))
 
     def change_source(self, source: str) -> None:
         self.store.reset(*_OF_ONE_SOURCE)
@@ -152,33 +139,56 @@ class Workbench:
         settings: Mapping[str, Any] | None = None,
     ) -> None:
         """Show a saved run with its own results. `settings` may add those of the display."""
-        self.store.reset(*self.store.changed)
-        self.store.update(recipe.values)
+        self._show(recipe.uploads, recipe.values)
         for name, value in (settings or {}).items():
             if name in self.store.specs and name not in recipe.values:
                 with suppress(InputError):  # how it was displayed is no reason to refuse a run
                     self.store.update({name: value})
-        self._use_uploads_of(recipe)
         steps = self.steps(self.recipe)
-        self.desk.runs = {step.key: runs[step.method] for step in steps if step.method in runs}
+        self.results.hold(self.kind, {s.key: runs[s.method] for s in steps if s.method in runs})
 
     def place(self) -> Place:
         """The way back to the settings and uploads that are on screen."""
-        kind, recipe, settings = self.kind, self.recipe, place_of([self.store])
+        kind, uploads, settings = self.kind, self.recipe.uploads, dict(self.store.changed)
 
-        def restore() -> None:
-            settings.restore()
-            Workbench(kind)._use_uploads_of(recipe)
+        def keys(bench: Workbench) -> list[Hashable]:
+            return [step.key for step in bench.steps(bench.recipe)]
 
-        def is_set_up() -> bool:
-            shown = Workbench(kind).recipe
-            return (shown.values, shown.uploads) == (recipe.values, recipe.uploads)
+        def is_on_screen() -> bool:
+            bench = Workbench(kind)
+            with suppress(InputError):  # the page's body reports it
+                return bench.recipe.data_key == data_key and set(wanted) <= set(keys(bench))
+            return False
 
-        return replace(settings, restore=restore, is_set_up=is_set_up)
+        data_key, wanted = self.recipe.data_key, keys(self)
+        return Place(kind.title(), lambda: Workbench(kind)._show(uploads, settings), is_on_screen)
 
-    def _use_uploads_of(self, recipe: Recipe) -> None:
-        if recipe.source == MEASUREMENTS:
-            for slot in MEASUREMENT_SLOTS:
-                self.uploads.pop(slot, None)
+    @property
+    def set_aside(self) -> list[tuple[dict[str, Upload], dict[str, Any]]]:
+        """The files that a job's or a saved run's have displaced, and their settings."""
+        return visitor.kept(f"set aside/{self.kind}", list)
+
+    def take_back(self, entry: tuple[dict[str, Upload], dict[str, Any]]) -> None:
+        if entry in self.set_aside:
+            self.set_aside.remove(entry)
+        self._show(*entry)
+
+    def _show(self, uploads: Mapping[str, Upload], settings: Mapping[str, Any]) -> None:
+        """Put other files and settings on screen. The files that they displace are set aside."""
+        source = settings.get("source", "")
+        slots = {UPLOAD: (UPLOAD,), MEASUREMENTS: MEASUREMENT_SLOTS}.get(source, ())
+        displaced = {slot: self.uploads.pop(slot) for slot in slots if slot in self.uploads}
+        if _contents(displaced) - _contents(uploads):
+            theirs = dict(self.store.changed) if self.store["source"] == source else {}
+            shown = _contents(displaced), _contents(uploads)
+            entries = [entry for entry in self.set_aside if _contents(entry[0]) not in shown]
+            entries.append((displaced, theirs | {"source": source}))
+            self.set_aside[:] = entries[-_MOST_SET_ASIDE:]
         self.uploads.pop(SNAPSHOT, None)
-        self.uploads.update(recipe.uploads)
+        self.uploads.update(uploads)
+        self.store.changed.clear()
+        self.store.update(settings)
+
+
+def _contents(uploads: Mapping[str, Upload]) -> set[str]:
+    return {upload.key for upload in uploads.values()}

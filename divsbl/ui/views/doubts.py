@@ -11,12 +11,11 @@ from divsbl.pipelines.gaps import GapScene
 from divsbl.solvers.diagnosis.diagnose import Doubt
 from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
-from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.scores import Runs
-from divsbl.ui.work.later import Extra, wait_for
-
-_UNCHECKED = [Doubt("unchecked", "The check itself failed, so nothing is known either way.")]
+from divsbl.ui.work.jobs import Task
+from divsbl.ui.work.maps import mapping
+from divsbl.ui.work.requests import compute
 
 
 class Doubts:
@@ -29,40 +28,36 @@ class Doubts:
         self.fits = {
             m: bench.piece(run, index) for m, run in runs.items() if not find(m).takes_scene
         }
-        self.keys = {m: bench.key("doubts", recipe.solver(m), index) for m in self.fits}
+        self.results = bench.results
+        self.key = bench.key("doubts", index, *map(recipe.solver, self.fits))
         self.unchecked = [label(method) for method in runs if find(method).takes_scene]
         # Filled gaps have a test of their own, which stands above.
         self.checks = "other checks" if isinstance(bench.scene, GapScene) else "checks"
         self.where = f" in segment {index}" if bench.scene.count > 1 else ""
 
-    def _missing(self) -> list[Extra]:
-        """The work that finds what the cache lacks."""
-        methods = [method for method, key in self.keys.items() if SHARED.get(key) is None]
-        if not methods:
-            return []
-        keys = tuple(self.keys[method] for method in methods)
-        work = self.problem, [self.fits[method] for method in methods]
-        return [Extra(keys, problem_doubts, work, failed=_UNCHECKED, urgent=True)]
+    def _task(self) -> Task:
+        work = self.problem, list(self.fits.values())
+        return mapping("Check the results", problem_doubts, None, {self.key: work})
 
-    def _found(self) -> dict[str, list[Doubt]]:
-        return {method: SHARED.get(key) or [] for method, key in self.keys.items()}
+    def _by_method(self, doubts: list[list[Doubt]]) -> dict[str, list[Doubt]]:
+        return dict(zip(self.fits, doubts, strict=True))
 
     def draw_now(self) -> None:
         """Wait for the checks, and draw them."""
-        wait_for(self._missing(), "Check the results")
-        if not self._missing():
-            st.caption(self._verdict(self._found()))
-            self._warn(self._found())
+        if found := compute("checks", self._task(), ask="Check the results"):
+            st.caption(self._verdict(doubts := self._by_method(found[self.key])))
+            self._warn(doubts)
 
-    def draw(self, verdict: DeltaGenerator, warnings: DeltaGenerator) -> list[Extra]:
-        """Draw a one-line `verdict` and the `warnings`, or return the work that finds them."""
+    def draw(self, verdict: DeltaGenerator, warnings: DeltaGenerator) -> list[Task]:
+        """Draw a one-line `verdict` and the `warnings`, or return the task that finds them."""
         place = warnings.container()
-        if missing := self._missing():
+        if (found := self.results.get(self.key)) is None:
             verdict.caption("Checking the results…")
-            return missing
-        verdict.caption(self._verdict(self._found(), " The notes under the chart say why."))
+            return [self._task()]
+        doubts = self._by_method(found)
+        verdict.caption(self._verdict(doubts, " The notes under the chart say why."))
         with place:
-            self._warn(self._found())
+            self._warn(doubts)
         return []
 
     def _verdict(self, found: dict[str, list[Doubt]], pointer: str = "") -> str:

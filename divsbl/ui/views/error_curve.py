@@ -1,7 +1,6 @@
 """Beside the Signal page's result: how the error would change with M/N or with the SNR."""
 
 import math
-from collections.abc import Hashable
 
 import streamlit as st
 
@@ -13,10 +12,11 @@ from divsbl.problems.sensing import Sensing
 from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
 from divsbl.ui.components.chart import chart
-from divsbl.ui.state.cache import SHARED, owner
+from divsbl.ui.state import visitor
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.scores import Runs
-from divsbl.ui.work.later import Extra
+from divsbl.ui.work.jobs import Task
+from divsbl.ui.work.maps import mapping
 
 _NAMES = {"sample_rate": "M/N", "snr": "SNR"}
 _SLOW_WORK = 1e10  # rounds × N × M², which is about a second of solving
@@ -37,33 +37,25 @@ class ErrorCurve:
         }
         # The curve is the same wherever on it the page stands, so moving along it solves nothing.
         anywhere = self.recipe.changing({self.setting: self.values[0]})
-        private = bool(self.recipe.uploads)
-        self._key = owner(private), anywhere.data_key, Sensing.pick(anywhere.values), self.setting
+        self._key = "error curve", anywhere.data_key, Sensing.pick(anywhere.values), self.setting
+        self._results = bench.results
 
-    def _point_key(self, method: str, value: float) -> Hashable:
-        return *self._key, value, self.solvers[method]
-
-    def draw(self) -> list[Extra]:
-        """Draw the points that are known, and return the extras that find the others."""
+    def draw(self) -> list[Task]:
+        """Draw the points that are known, and return the tasks that find the others."""
         errors = {method: {self.here: run.nmse} for method, run in self.runs.items()}
-        extras = []
+        solvers, tasks = list(self.solvers.values()), []
         for value in sorted(self.values, key=lambda value: abs(value - self.here)):
-            found = {method: SHARED.get(self._point_key(method, value)) for method in self.solvers}
-            for method, error in found.items():
-                if error is not None:
+            key = *self._key, value, *solvers
+            if (found := self._results.get(key)) is not None:
+                for method, error in zip(self.solvers, found, strict=True):
                     errors[method].setdefault(value, error)
-            if missing := [method for method, error in found.items() if error is None]:
-                extras.append(self._extra(missing, value))
+            elif solvers:
+                scene = posed(self.recipe, self.scene, {self.setting: value})
+                tasks.append(mapping("Error curve", scene_errors, None, {key: (scene, solvers)}))
         figure = error_curve(self.setting, self.here, errors)
         caption = "The same signal, measured and recovered again at each point."
-        chart(figure, "Working out the curves…" if extras else caption, name="error-curve")
-        return extras
-
-    def _extra(self, methods: list[str], value: float) -> Extra:
-        keys = tuple(self._point_key(method, value) for method in methods)
-        scene = posed(self.recipe, self.scene, {self.setting: value})
-        solvers = [self.solvers[method] for method in methods]
-        return Extra(keys, scene_errors, (scene, solvers), failed=math.nan)
+        chart(figure, "Working out the curves…" if tasks else caption, name="error-curve")
+        return tasks
 
 
 def _setting_picker(bench: Workbench) -> str:
@@ -72,22 +64,23 @@ def _setting_picker(bench: Workbench) -> str:
     setting = wanted if wanted in offered else offered[0]
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown("**Error against**", width="content")
-        st.segmented_control(
+        store.widget(
+            st.segmented_control,
+            "against",
+            lambda _: setting,
             options=offered,
             format_func=_NAMES.__getitem__,
             required=True,
             label_visibility="collapsed",
-            **store.described("against"),
-            **store.bind("against", lambda _: setting),
         )
     return setting
 
 
 def _moved_last(bench: Workbench) -> str:
     now = {name: bench.store[name] for name in CONDITIONS}
-    before, last = st.session_state.get("error curve/seen", (now, "sample_rate"))
+    before, last = visitor.current().screen.get("error curve/seen", (now, "sample_rate"))
     moved = next((name for name in now if now[name] != before[name]), str(last))
-    st.session_state["error curve/seen"] = now, moved
+    visitor.current().screen["error curve/seen"] = now, moved
     return moved
 
 

@@ -1,6 +1,5 @@
 """Score the Signal page's methods when there is no truth, on values that they were not shown."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,10 +9,10 @@ from divsbl.experiments.checks import held_out_score
 from divsbl.experiments.trial_gaps import GapTrial, gap_trial, worst_segment
 from divsbl.pipelines.gaps import GapScene
 from divsbl.solvers.registry import label
-from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.scores import Metrics, Runs, ranking
-from divsbl.ui.work.later import Extra, wait_for
+from divsbl.ui.work.maps import mapping, only_value
+from divsbl.ui.work.requests import compute
 
 # A band that holds less than this share of what it claims gets a warning.
 _TOO_NARROW = 0.85
@@ -28,7 +27,7 @@ def rank_without_truth(bench: Workbench, runs: Runs) -> Metrics:
     def work(method: str) -> object:
         return scene.problem(0), bench.piece(runs[method], 0)
 
-    errors = _for_each_method(bench, runs, held_out_score, work, failed=math.nan)
+    errors = _for_each_method(bench, runs, held_out_score, work)
     ranking(runs, errors)
     return errors
 
@@ -37,7 +36,7 @@ def _rank_by_trial_gaps(bench: Workbench, scene: GapScene, runs: Runs) -> Metric
     def work(method: str) -> object:
         return worst_segment(scene), scene.basis, bench.recipe.solver(method)
 
-    trials: dict[str, GapTrial] = _for_each_method(bench, runs, gap_trial, work, failed=GapTrial())
+    trials: dict[str, GapTrial] = _for_each_method(bench, runs, gap_trial, work)
     errors = {method: trial.error for method, trial in trials.items()}
     ranking(runs, errors)
     level = bench.store["level"]
@@ -60,13 +59,10 @@ def _for_each_method(
     runs: Runs,
     task: Callable[[None, Any], Sequence[Any]],
     work: Callable[[str], object],
-    failed: object,
 ) -> dict[str, Any]:
-    """What `task` makes of each method's `work`. A method is left out while it is not done."""
+    """What `task` makes of each method's `work`. It is empty until all are done."""
     keys = {method: bench.key("held out", bench.recipe.solver(method)) for method in runs}
-    missing = [method for method, key in keys.items() if SHARED.get(key) is None]
-    wait_for(
-        [Extra((keys[name],), task, work(name), failed) for name in missing], "Rank the methods"
-    )
-    found = {method: SHARED.get(key) for method, key in keys.items()}
-    return {method: value for method, value in found.items() if value is not None}
+    items = {key: work(method) for method, key in keys.items()}
+    title = "Rank the methods"
+    found = compute("ranking", mapping(title, only_value, task, items), ask=title)
+    return {method: found[key] for method, key in keys.items()} if found else {}

@@ -53,7 +53,9 @@ def inspect(
         del titles["scores"]
     views = {title: view for view, title in titles.items()}
     view = store["view"] if store["view"] in titles else "gamma"
-    tabs = st.tabs(list(views), **store.bind("view", lambda _: titles[view], views.__getitem__))
+    tabs = store.widget(
+        st.tabs, "view", lambda _: titles[view], views.__getitem__, tabs=list(views)
+    )
     with tabs[list(titles).index(view)]:
         if view == "export":
             export_panel(bench, runs)
@@ -70,15 +72,26 @@ def piece_picker(
     store, (place, channel) = bench.store, divmod(index, len(channels))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.subheader(f"Inside {noun} {place}, {title}", anchor=False)
-        binding = store.bind("piece", lambda _: place, lambda k: k * len(channels) + channel)
-        st.number_input(
-            noun.title(), 0, bench.scene.count // len(channels) - 1, width=150, **binding
+        store.widget(
+            st.number_input,
+            "piece",
+            lambda _: place,
+            lambda k: k * len(channels) + channel,
+            label=noun.title(),
+            help=None,
+            min_value=0,
+            max_value=bench.scene.count // len(channels) - 1,
+            width=150,
         )
         if len(channels) > 1:
-            binding = store.bind(
+            store.widget(
+                st.selectbox,
                 "piece",
                 lambda _: channels[channel],
                 lambda name: place * len(channels) + channels.index(name),
                 part="channel",
+                label="Channel",
+                help=None,
+                options=channels,
+                width=190,
             )
-            st.selectbox("Channel", channels, width=190, **binding)

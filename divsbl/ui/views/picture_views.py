@@ -15,11 +15,12 @@ from divsbl.problems.metrics import psnr
 from divsbl.problems.uncertainty import map_quality
 from divsbl.solvers.registry import label
 from divsbl.ui import shell
-from divsbl.ui.components import mount
-from divsbl.ui.served import number_in, served
-from divsbl.ui.state.cache import SHARED
+from divsbl.ui.compat import served
+from divsbl.ui.components import mount, number_in
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.results import Runs
+from divsbl.ui.work.jobs import Report
+from divsbl.ui.work.requests import result_of
 
 WIPE_SIDE = 2048
 _PREVIEW_SIDE, _PREVIEW_WIDTH = 400, 120  # the picture's own pixels, and those on the page
@@ -33,7 +34,9 @@ def _address(content: bytes, name: str) -> str:
 
 def _remembered(bench: Workbench, name: str, key: Hashable, draw: Callable[[], Floats]) -> str:
     """The address of a large picture, which is encoded only once."""
-    content = SHARED.remember(bench.key("png", name, key), lambda: pictures.png(draw(), WIPE_SIDE))
+    content = bench.results.remember(
+        bench.key("png", name, key), lambda: pictures.png(draw(), WIPE_SIDE)
+    )
     return _address(content, name)
 
 
@@ -52,7 +55,9 @@ def gallery(bench: Workbench, window: ImageScene, runs: Runs, index: int) -> Non
     top, left = (span.start for span in window.region)
     piece_top, piece_left = window.corner(index)
     key = bench.key("gallery", window.key, bench.store["uncertainty"], *_solvers(bench, runs))
-    drawn = SHARED.remember(key, lambda: _draw_gallery(window, runs, bench.store["uncertainty"]))
+    drawn = bench.results.remember(
+        key, lambda: _draw_gallery(window, runs, bench.store["uncertainty"])
+    )
     original = {"title": "Original", "colour": TRUTH, "note": _size(window.truth)}
     panels = [original | {"picture": _address(drawn["original"], "original")}]
     for method, run in runs.items():
@@ -208,11 +213,11 @@ def _window_box(scene: ImageScene, window: ImageScene) -> dict[str, int]:
 def _rounds(bench: Workbench, scene: ImageScene, run: Reconstruction) -> list[dict[str, str]]:
     solver = bench.recipe.solver(run.method)
 
-    def draw() -> list[tuple[float, bytes]]:
+    def draw(_: Report) -> list[tuple[float, bytes]]:
         clipped = (estimate.clip(0, 1) for estimate in estimates_by_round(scene, solver))
         return [(psnr(picture, scene.truth), pictures.png(picture)) for picture in clipped]
 
-    drawn = SHARED.remember(bench.key("rounds", solver), draw)
+    drawn = result_of(bench.key("rounds", solver), "Recording the rounds", draw)
     return [
         {
             "title": f"Round {number}, {decibels:.1f} dB",

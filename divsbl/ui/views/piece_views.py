@@ -7,7 +7,6 @@ import numpy as np
 import streamlit as st
 
 from divsbl.arrays import Floats
-from divsbl.execution.workers import ordered_map
 from divsbl.pipelines.engine import solve_pair
 from divsbl.plots import coefficients
 from divsbl.plots.intervals import intervals
@@ -20,10 +19,10 @@ from divsbl.solvers.result import Result
 from divsbl.ui import shell
 from divsbl.ui.components.chart import chart
 from divsbl.ui.components.product import product
-from divsbl.ui.state.cache import SHARED
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.scores import Runs
-from divsbl.ui.work import background
+from divsbl.ui.work.maps import mapping
+from divsbl.ui.work.requests import compute
 
 _VARIANCE_NOTES = {"joint": "shared with the neighbours", "linear": "one shape for all pieces"}
 
@@ -180,19 +179,11 @@ def rounds(piece: Piece) -> None:
         method = str(chosen)
     solver, problem = bench.recipe.solver(method), piece.problem
     key = bench.key("rounds", solver, piece.index)
-    found = SHARED.get(key) or background.gather(
-        "rounds",
-        key,
-        title=f"Recording the rounds of {label(method)}",
-        items=lambda: ordered_map(solve_pair, True, [(solver, problem)], 1),
-        total=1,
-        stores=(),
-        ask="Record the rounds",
-    )
-    if found is None:
+    title = f"Recording the rounds of {label(method)}"
+    task = mapping(title, solve_pair, True, {key: (solver, problem)})
+    if (found := compute("rounds", task, ask="Record the rounds")) is None:
         return
-    SHARED.put(key, found)
-    steps = found[0].history or []
+    steps = found[key].history or []
     if len(steps) < 2:
         st.info(f"{label(method)} needed one step here, so there is nothing to replay.")
         return

@@ -13,9 +13,8 @@ from divsbl.pipelines.audio import AudioScene
 from divsbl.plots.sound import envelope
 from divsbl.plots.style import MISS, TRUTH, colour
 from divsbl.solvers.registry import label
-from divsbl.ui.components import mount
-from divsbl.ui.served import number_in, served
-from divsbl.ui.state.cache import SHARED
+from divsbl.ui.compat import served
+from divsbl.ui.components import mount, number_in
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.results import Runs
 
@@ -44,7 +43,7 @@ def player(
     """`runs` are played, each as far as it reaches. `compared` has their scores on the stretch."""
     tracks = [_Track("original", "Original", "as recorded", TRUTH, scene.truth, scene.start)]
     if scene.operator_type.keeps_samples:
-        damaged = SHARED.remember(bench.key("damaged"), scene.damaged)
+        damaged = bench.results.remember(bench.key("damaged"), scene.damaged)
         tracks.append(_Track("damaged", "Damaged", "as measured", MISS, damaged, scene.start))
     for method, run in runs.items():
         covered = scene if run.estimate.shape == scene.truth.shape else window
@@ -54,7 +53,7 @@ def player(
         tracks.append(
             _Track(method, label(method), note, colour(method), run.estimate, covered.start)
         )
-    levels, peak = SHARED.remember(bench.key("envelope"), lambda: envelope(scene.truth))
+    levels, peak = bench.results.remember(bench.key("envelope"), lambda: envelope(scene.truth))
     # One gain for all, so that their levels can be compared by ear.
     gain = _PEAK / max(peak, _QUIETEST_PEAK)
 
@@ -93,7 +92,7 @@ def _described(
     if track.name in runs:
         made_by = bench.recipe.solver(track.name), runs[track.name].nmse
     key = bench.key("wav", track.name, track.start, len(samples), made_by)
-    content = SHARED.remember(key, lambda: _playable(gain * samples, rate))
+    content = bench.results.remember(key, lambda: _playable(gain * samples, rate))
     return {
         "name": track.name,
         "title": track.title,

@@ -2,39 +2,73 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
+from divsbl.arrays import Floats
 from divsbl.errors import InputError
-from divsbl.pipelines.engine import Reconstruction
+from divsbl.execution.workers import crowded
+from divsbl.pipelines.engine import Reconstruction, refusal
 from divsbl.pipelines.recipe import MEASUREMENTS
 from divsbl.pipelines.scene import Scene
 from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
-from divsbl.ui.state.store import adopt, link_parameters, publish, show_notices
-from divsbl.ui.state.workbench import Step, Workbench
-from divsbl.ui.work import runner
-from divsbl.ui.work.background import BUSY
-from divsbl.ui.work.durations import total_duration
+from divsbl.ui.state.address import adopt, link_parameters
+from divsbl.ui.state.store import notify
+from divsbl.ui.state.workbench import Workbench
+from divsbl.ui.work import jobs, requests
+from divsbl.ui.work.jobs import Job, Size, Task
+from divsbl.ui.work.methods import tasks_for
+from divsbl.ui.work.progress import Pace
 
 Runs = Mapping[str, Reconstruction]
+# Gets the finished methods, the name of the running one, and its canvas so far.
+Show = Callable[[dict[str, Reconstruction], str, Floats | None], None]
+
+_NOUNS = {"signal": "signal", "audio": "recording", "image": "picture"}
+_PREVIEW_SECONDS = 0.35
+# Previews of a large file are costly, and a single problem is usually done before its first.
+_SLOW_PREVIEW_SECONDS = 1.5
 
 
 @contextmanager
 def data_page(kind: str, sidebar: Callable[[Workbench], None]) -> Iterator[Workbench]:
     with shell.page(kind.title()):
         bench = Workbench(kind)
-        if parameters := link_parameters(kind):
+        if parameters := link_parameters():
             adopt(parameters, bench.store)
             bench.check_link()
-        runner.settle(bench, from_link=bool(parameters))
-        show_notices()
+        if bench.recipe.takes_all:
+            with suppress(InputError):  # the page's body reports it
+                _leave_whole_file_if_idle(bench, from_link=bool(parameters))
         with st.sidebar:
             sidebar(bench)
-        publish(bench.store)
-        with bench.after_drawing:
-            yield bench
+        shell.publish(bench.store)
+        yield bench
+
+
+def _leave_whole_file_if_idle(bench: Workbench, from_link: bool) -> None:
+    """The view of a whole file stays only while it has results or a job.
+
+    So no slider ever starts long work. A link does, if the file takes under half a minute.
+    """
+    tasks, noun = tasks_for(bench, bench.steps(bench.recipe)), _NOUNS[bench.kind]
+    waiting = requests.outcome_of(bench.kind, tasks).not_started
+    long = [task for task in tasks if task.size is Size.LONG]
+    if not long or any(task not in waiting for task in long):
+        return
+    if from_link:
+        expected = requests.total_duration(waiting)
+        if expected.seconds <= jobs.LONG_SECONDS and not requests.is_busy(bench.kind):
+            requests.start(bench.kind, tasks, f"Whole {noun}", bench.place())
+            return
+        notify(
+            f"This link asks for the whole {noun}, which takes {expected}. "
+            "Showing a part of it: the button beside the title starts the rest."
+        )
+    bench.store.reset("whole", "full", "piece")
 
 
 def heading(bench: Workbench, title: str, summary: str) -> tuple[Any, Any]:
@@ -55,7 +89,7 @@ def heading(bench: Workbench, title: str, summary: str) -> tuple[Any, Any]:
 
 
 def run_methods(
-    bench: Workbench, status: Any, summary: str, show: runner.Show
+    bench: Workbench, status: Any, summary: str, show: Show
 ) -> dict[str, Reconstruction]:
     """The methods that have finished. With none, the page ends here.
 
@@ -63,32 +97,42 @@ def run_methods(
     """
     if not bench.recipe.methods:
         raise InputError("No method is selected. Choose at least one under Methods.")
-    outcome = runner.solve(bench, status, show)
+    steps = bench.steps(bench.recipe)
+    tasks, methods = tasks_for(bench, steps), {step.key: step.method for step in steps}
+
+    def by_method(found: Mapping[Any, Any]) -> dict[str, Any]:
+        return {method: found[key] for key, method in methods.items() if key in found}
+
+    def preview(job: Job) -> None:
+        if method := methods.get(job.task.key):
+            show(by_method(job.found), method, job.partial)
+
+    is_lively = bench.scene.count > 1 and not (bench.recipe.takes_all or crowded.is_set())
+    pace = Pace(_PREVIEW_SECONDS if is_lively else _SLOW_PREVIEW_SECONDS)
+    outcome = requests.request(
+        bench.kind, tasks, status, meanwhile=partial(pace.maybe, preview), partly=True
+    )
     with status.container():
         st.caption(summary)
-        for method, message in outcome.failures.items():
-            st.error(f"**{label(method)} failed.** {shell.as_text(message)}")
-        for reason in outcome.refusals.values():
-            st.caption(f":material/info: {shell.as_text(reason)}")
-        if outcome.not_started:
-            _offer_the_rest(bench, outcome.not_started)
-    if not outcome.runs:
+        for method, error in by_method(outcome.failures).items():
+            message = shell.as_text(str(error) or type(error).__name__)
+            st.error(f"**{label(method)} failed.** {message}")
+        for step in steps:
+            if reason := refusal(step.method, step.scene):
+                st.caption(f":material/info: {shell.as_text(reason)}")
+        if waiting := by_method({task.key: task for task in outcome.not_started}):
+            with st.container(horizontal=True, vertical_alignment="center"):
+                words = f"Run {', '.join(map(label, waiting))}"
+                _offer(bench, words, tasks, {}, icon=":material/play_arrow:", type="primary")
+                st.caption("Long work starts on a click. It goes on while you use other pages.")
+    if not outcome.found:
         st.stop()
-    return outcome.runs
+    return by_method(outcome.found)
 
 
-def _offer_the_rest(bench: Workbench, steps: list[Step]) -> None:
-    names = ", ".join(label(step.method) for step in steps)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        _start_button(
-            bench, f"Run {names}", steps, {}, icon=":material/play_arrow:", type="primary"
-        )
-        st.caption("Long work starts on a click. It goes on while you use other pages.")
-
-
-def offer_whole(bench: Workbench, place: Any, noun: str) -> None:
+def offer_whole(bench: Workbench, place: Any) -> None:
     """Buttons that run the methods on all of the file, if more of it is left than is on screen."""
-    recipe = bench.recipe
+    recipe, noun = bench.recipe, _NOUNS[bench.kind]
     if recipe.values["whole"] or recipe.source == MEASUREMENTS:
         return
     with place, suppress(InputError):  # as when the whole file has a gap that the excerpt lacks
@@ -97,44 +141,34 @@ def offer_whole(bench: Workbench, place: Any, noun: str) -> None:
         quick = [method for method in recipe.methods if find(method).takes_scene]
         offers_full = bool(quick) and size > _size(bench.scene) and bench.kind != "signal"
         if offers_full:
-            steps = bench.steps(recipe.changing({"full": True}))
+            tasks = tasks_for(bench, bench.steps(recipe.changing({"full": True})))
             changes = {"full": True, "piece": None}
-            _start_button(
-                bench, f"The whole {noun}", steps, changes, icon=":material/open_in_full:"
-            )
+            _offer(bench, f"The whole {noun}", tasks, changes, icon=":material/open_in_full:")
         if size > _size(bench.window) and not (offers_full and quick == recipe.methods):
-            steps, changes = bench.steps(everything), {"whole": True, "piece": None}
+            tasks = tasks_for(bench, bench.steps(everything))
+            changes = {"whole": True, "piece": None}
             if offers_full:
-                _start_button(bench, "With every method", steps, changes, type="tertiary")
+                _offer(bench, "With every method", tasks, changes, type="tertiary")
             else:
                 words = f"Process the whole {noun}"
-                _start_button(bench, words, steps, changes, icon=":material/open_in_full:")
+                _offer(bench, words, tasks, changes, icon=":material/open_in_full:")
 
 
 def _size(scene: Scene) -> int:
     return scene.count * scene.n if scene.truth is None else scene.truth.size
 
 
-def _start_button(
-    bench: Workbench, words: str, steps: list[Step], changes: Mapping[str, Any], **look: Any
+def _offer(
+    bench: Workbench, words: str, tasks: list[Task], changes: Mapping[str, Any], **look: Any
 ) -> None:
-    """A button that makes `changes` to the settings and starts `steps`, with one time for all."""
-
-    def ask() -> None:
-        bench.store.update(changes)
-        bench.desk.asked_to_start = True
-
-    outcome = runner.outcome_of(bench, steps)
-    busy = runner.is_busy(bench) and bool(outcome.not_started)
-    if outcome.not_started:
-        time = str(total_duration(bench, outcome.not_started))
-    else:
-        time = "ready" if len(outcome.runs) == len(steps) else "started"
-    st.button(
-        f"{words} ({time})",
-        f"start/{'/'.join(changes)}",
-        help=BUSY if busy else None,
-        on_click=ask,
-        disabled=busy,
+    """A button that makes `changes` to the settings and starts the tasks."""
+    is_whole = bool(changes) or bench.recipe.takes_all
+    requests.offer(
+        bench.kind,
+        words,
+        tasks,
+        title=f"Whole {_NOUNS[bench.kind]}" if is_whole else bench.kind.title(),
+        place=bench.place,
+        first=partial(bench.store.update, changes),
         **look,
     )

@@ -14,10 +14,12 @@ from divsbl.settings import Spec, specs
 from divsbl.solvers.registry import find, label, offered
 from divsbl.ui import shell
 from divsbl.ui.components.chart import chart
-from divsbl.ui.state.cache import SHARED, owner
-from divsbl.ui.state.store import Store
+from divsbl.ui.state import visitor
+from divsbl.ui.state.store import Store, place_of
 from divsbl.ui.state.workbench import Workbench
-from divsbl.ui.work import background
+from divsbl.ui.work.jobs import Size, Task
+from divsbl.ui.work.maps import collecting
+from divsbl.ui.work.requests import compute
 
 _OPTIONS = (name for entry in offered().values() for name in specs(entry.options))
 _NAMES = (*dict.fromkeys(_OPTIONS), *CONDITIONS)
@@ -80,39 +82,31 @@ def _planned(page: Store, bench: Workbench) -> Sweep:
         return "Nothing" if name is None else table[name].label
 
     with st.container(horizontal=True):
-        binding = page.described("x") | page.bind("x", lambda _: first)
-        st.selectbox(options=list(table), format_func=title, **binding)
+        page.widget(st.selectbox, "x", lambda _: first, options=list(table), format_func=title)
         page.choose("y", [None, *others], st.selectbox, title)
         if table.keys() & CONDITIONS.keys():  # a user's own measurements cannot be drawn again
-            binding = page.described("seeds") | page.bind("seeds")
-            st.number_input(min_value=1, max_value=30, width=130, **binding)
+            page.widget(st.number_input, "seeds", min_value=1, max_value=30, width=130)
     names = (first,) if page["y"] is None else (first, page["y"])
     return Sweep(recipe, scene, method, names, page["seeds"])
 
 
 def _swept(page: Store, bench: Workbench, plan: Sweep) -> SweepResult | None:
-    latest: SweepResult | None = st.session_state.get("latest sweep")
+    screen = visitor.current().screen
+    latest: SweepResult | None = screen.get("latest sweep")
     if latest is not None and latest.answers(plan):
         return latest
-    key = owner(bool(plan.recipe.uploads)), "sweep", plan.key, repr(plan.axes)
-    result: SweepResult | None = SHARED.get(key)
-    if result is None:
-        scene = plan.scene
-        work = plan.solves * scene.n * scene.m**2
-        outcomes = background.gather(
-            "sweep",
-            key,
-            title=f"Sweep of {label(plan.method)}",
-            items=plan.outcomes,
-            total=plan.solves,
-            stores=(page, bench.store),
-            ask=f"Run the sweep of {plan.solves:,} solves",
-            wait_for_click=find(plan.method).slow or work > _QUICK_WORK,
-        )
-        if outcomes is None:
-            return None
-        SHARED.put(key, result := plan.result(outcomes))
-    st.session_state["latest sweep"] = result
+    is_long = find(plan.method).slow or plan.solves * plan.scene.n * plan.scene.m**2 > _QUICK_WORK
+    task = Task(
+        ("sweep", plan.key, repr(plan.axes)),
+        f"Sweep of {label(plan.method)}",
+        collecting(plan.outcomes, plan.solves),
+        Size.LONG if is_long else Size.UNKNOWN,
+    )
+    ask = f"Run the sweep of {plan.solves:,} solves"
+    outcomes = compute("sweep", task, ask=ask, place=lambda: place_of(page, bench.store))
+    if outcomes is None:
+        return None
+    result = screen["latest sweep"] = plan.result(outcomes)
     return result
 
 
@@ -171,19 +165,16 @@ def suggest(page: Store, bench: Workbench) -> None:
     fixed = tuple(item for item in solver.options.changed().items() if item[0] not in tried)
     window = recipe.window(bench.scene)
     key = bench.key("suggest", method, fixed, solver.known_noise, seed, window.key)
-    found = SHARED.get(key) or background.gather(
-        "suggest",
-        key,
-        title=f"Suggestions for {label(method)}",
-        items=lambda: tuning.suggestion_scores(solver, tuning.sample_problems(window, seed), seed),
-        total=tuning.suggestion_steps(method),
-        stores=(page, bench.store),
-        ask="Suggest settings",
-        wait_for_click=True,
+    scores = collecting(
+        lambda: tuning.suggestion_scores(solver, tuning.sample_problems(window, seed), seed),
+        tuning.suggestion_steps(method),
+    )
+    task = Task(key, f"Suggestions for {label(method)}", scores, Size.LONG)
+    found = compute(
+        "suggest", task, ask="Suggest settings", place=lambda: place_of(page, bench.store)
     )
     if found is None:
         return
-    SHARED.put(key, found)
     suggestions = tuning.ranked_suggestions(method, found)
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.markdown(f"Suggested: **{_described(method, suggestions[0].point)}**", width="stretch")

@@ -1,20 +1,30 @@
-"""A progress bar through which Streamlit can stop abandoned work."""
+"""How jobs are shown: a bar while a page waits, and the strip on top of every page."""
 
 import time
-from collections.abc import Callable, Generator
-from contextlib import closing
-from typing import Any, TypeVar
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
 
 import streamlit as st
 
-from divsbl.heartbeat import heartbeat
-from divsbl.ui.shell import duration
+from divsbl.ui import compat
+from divsbl.ui.components import mount
+from divsbl.ui.state import visitor
+from divsbl.ui.work.jobs import Job
 
-Item = TypeVar("Item")
+_REFRESH_SECONDS = 1.0
+_POLL_SECONDS = 0.1
+# Each update redraws the page in the browser, so a long wait gets fewer than a short one.
+_REDRAW_POLLS, _SHORT_WAIT_POLLS, _LONG_REDRAW_POLLS = 3, 30, 10
+
+# Both belong to one run of a page.
+_corner: ContextVar[Any] = ContextVar("corner", default=None)
+_strip_bars: ContextVar[dict[Job, Any]] = ContextVar("strip bars")
 
 
 class Pace:
-    """Says yes at most once in `seconds`, and less often if acting on it is slow."""
+    """Acts at most once in `seconds`, and less often if that is slow."""
 
     def __init__(self, seconds: float) -> None:
         self.seconds, self._due = seconds, time.monotonic() + seconds
@@ -26,36 +36,105 @@ class Pace:
             self._due = now + max(self.seconds, 8 * (now - started))
 
 
-class Bar:
-    """Every update is a point at which a moved control or a closed tab ends the run."""
-
-    def __init__(self, slot: Any, title: str, total: int) -> None:
-        self.slot, self.title, self.total = slot, title, total
-        self._pace, self._started = Pace(0.25), time.monotonic()
-        self._first = 0
-
-    def update(self, done: int) -> None:
-        if self._first == 0 and done > 0:  # starting up happens once, so it is not timed
-            self._first, self._started = done, time.monotonic()
-        self._pace.maybe(self._draw, done, done - self._first)
-
-    def _draw(self, done: int, timed: int) -> None:
-        text, elapsed = self.title, time.monotonic() - self._started
-        if self.total > 1:
-            text += f": {done:,} of {self.total:,}"
-        if timed and elapsed > 1:
-            text += f", about {duration(max(1, elapsed / timed * (self.total - done)))} left"
-        self.slot.progress(done / self.total, text)
+def begin_page() -> None:
+    _strip_bars.set({})
+    _corner.set(st.container(key="floating-progress"))
 
 
-def collect(items: Generator[Item], title: str, total: int) -> list[Item]:
-    """Exhaust `items` behind a progress bar. For long work, see `background.gather`."""
-    slot = st.empty()
-    found: list[Item] = []
-    bar = Bar(slot, title, total)
-    with closing(items), heartbeat(lambda: bar.update(len(found))):
-        for item in items:
-            found.append(item)
-            bar.update(len(found))
-    slot.empty()
-    return found
+def corner() -> Any:
+    """A place for progress that floats, so that what is under it stays where it is."""
+    return (_corner.get() or st).empty()
+
+
+def follow(job: Job, area: Any, enough: Callable[[], bool]) -> None:
+    """Wait until the job ends or `enough()`, drawing its progress in the strip or in `area`.
+
+    A moved control or a closed tab ends the wait, and leaves the job running.
+    """
+
+    @cache
+    def bar() -> Any:
+        """Quick work draws nothing: the bar and its button appear with the first update."""
+        if job.place is None:
+            return area
+        row = area.container(horizontal=True, vertical_alignment="center")
+        slot = row.container().empty()
+        row.button("Cancel", f"cancel/{job.title}", icon=":material/stop:", on_click=job.stop)
+        return slot
+
+    polls = 0
+    while not job.wait(_POLL_SECONDS) and not enough():
+        compat.stop_if_overtaken()
+        polls += 1
+        if polls % (_REDRAW_POLLS if polls < _SHORT_WAIT_POLLS else _LONG_REDRAW_POLLS) == 0:
+            for listed, slot in _strip_bars.get({}).items():
+                _draw(slot, listed)
+            if not is_in_strip(job):
+                _draw(bar(), job)
+
+
+@st.fragment
+def live(job: Job, key: str, done_on_screen: int | None) -> None:
+    """A bar that goes on once the page is drawn, and draws the page again when there is news."""
+    done = len(job.found) + len(job.failures)
+    has_news = done_on_screen is not None and (done > done_on_screen or job.needs_estimates)
+    if has_news or not job.is_running:
+        st.rerun()
+    _draw(slot := st.empty(), job)
+    if job.was_clicked:
+        _strip_bars.get({})[job] = slot
+    look_again(key, _REFRESH_SECONDS)
+
+
+def look_again(key: str, seconds: float) -> None:
+    """Have the browser rerun this fragment after `seconds`, or never if they are zero.
+
+    Unlike `run_every`, it never asks during a run of the page, whose layout may then be another.
+    """
+    timer = {"wait": round(1000 * seconds), "turn": time.time() if seconds else 0}
+    mount("later", timer, key=f"unseen {key}", on={"due": lambda _: None})
+
+
+def _draw(slot: Any, job: Job) -> None:
+    text = job.progress_text()
+    if job.was_clicked and not text.startswith(job.title):
+        text = f"**{job.title}** · {text}"
+    slot.progress(min(job.forecast.share, 1.0), text)
+
+
+def is_in_strip(job: Job) -> bool:
+    return job in _strip_bars.get({})
+
+
+def strip() -> None:
+    """A row for each job that was started by a click, or that runs for another page."""
+    me = visitor.current()
+    for slot, job in list(me.jobs.items()):
+        is_here = job.place is not None and job.place.page == me.page
+        if job.was_clicked:
+            is_listed = job.is_running or (job.state == "finished" and not job.seen)
+        else:
+            is_listed = job.is_running and job.place is not None and not is_here
+        if is_listed:
+            _row(slot, job, is_here)
+
+
+def _row(slot: str, job: Job, is_here: bool) -> None:
+    """The buttons are outside the fragment, whose reruns wait while a page is being drawn."""
+    place, is_running = job.place, job.is_running
+    on_screen = place is not None and is_here and place.is_on_screen()
+    if on_screen and not is_running:
+        return
+    with st.container(horizontal=True, vertical_alignment="center", key=f"job-row-{slot}"):
+        if is_running:
+            live(job, f"progress/{slot}", len(job.found) + len(job.failures) if on_screen else None)
+        else:
+            st.markdown(f"**{job.title}** has {'failed' if job.failures else 'finished'}.")
+        if place is not None and not on_screen:
+            wanted = st.button("Show", f"show job/{slot}", on_click=place.restore)
+            if wanted and not is_here:
+                st.switch_page(f"pages/{place.page}.py")
+        if is_running:
+            st.button("Cancel", f"cancel job/{slot}", icon=":material/stop:", on_click=job.stop)
+        else:
+            st.button("Dismiss", f"dismiss job/{slot}", on_click=setattr, args=(job, "seen", True))

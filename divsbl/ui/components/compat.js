@@ -1,4 +1,4 @@
-// Behaviour that every page shares. It draws nothing.
+// Every use of Streamlit's insides in the browser: what all pages share. It draws nothing.
 
 const SEND_EVERY = 40; // milliseconds between looks at a moving slider
 const LEAST_GAP = 100; // between two values sent, however quickly the server answers
@@ -100,11 +100,12 @@ function showResult() {
 
 /**
  * Streamlit adds a history entry whenever the URL's settings change. Keep it to one for each thing
- * that the visitor does, so that Back undoes a whole drag, and tell the server where Back has led.
+ * that the visitor does, so that Back undoes a whole drag.
  */
-function keepHistory(listen, page) {
-  let acted = false, path = location.pathname;
+function keepHistory(listen) {
+  let acted = false;
   for (const type of ["pointerdown", "keydown", "drop"]) listen(type, (event) => { acted ||= !event.repeat; });
+  listen("popstate", () => { acted = false; });
   history.pushState = (state, title, url) => {
     const samePage = new URL(url, location).pathname === location.pathname;
     try {
@@ -112,26 +113,25 @@ function keepHistory(listen, page) {
     } catch (refusal) {
       console.warn(refusal); // Safari limits how often; the next change brings the URL up to date
     }
-    [acted, path] = [false, location.pathname];
+    acted = false;
   };
-  listen("popstate", (event) => {
-    const samePage = path === location.pathname;
-    [acted, path] = [false, location.pathname];
-    if (!samePage) return;
-    event.stopImmediatePropagation();
-    page.send("history", location.search);
+}
+
+/** Streamlit forgets a download's content when a run starts, so its button must rest until redrawn. */
+function blockOutdatedDownloads(listen) {
+  listen("click", (event) => {
+    if (event.target.closest?.('[data-stale="true"] [data-testid="stDownloadButton"]')) event.stopPropagation();
   });
 }
 
-function start() {
-  const page = {}, listen = (type, action) => addEventListener(type, action, { capture: true });
-  followSliders(listen);
-  keepHistory(listen, page);
-  markSlowRuns();
-  return page;
-}
-
-export default function ({ setTriggerValue }) {
+export default function ({ data }) {
+  document.body.classList.toggle("overrun", data.isOverrun);
   // The listeners outlive this component, which is mounted anew on every page.
-  (window.divsblPage ??= start()).send = setTriggerValue;
+  if (window.divsblIsRunning) return;
+  window.divsblIsRunning = () => !document.querySelector('[data-test-script-state="notRunning"]');
+  const listen = (type, action) => addEventListener(type, action, { capture: true });
+  followSliders(listen);
+  keepHistory(listen);
+  blockOutdatedDownloads(listen);
+  markSlowRuns();
 }

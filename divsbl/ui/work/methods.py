@@ -1,0 +1,85 @@
+"""The methods of the Signal, Audio and Image pages, as tasks."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from divsbl.arrays import Floats
+from divsbl.execution.forecast import Duration
+from divsbl.execution.worker import load_kernels
+from divsbl.pipelines.engine import Reconstruction, recover, refusal
+from divsbl.pipelines.recipe import Recipe
+from divsbl.pipelines.timing import piecewise_duration, scaled_duration, worst_seconds
+from divsbl.solvers.registry import label
+from divsbl.ui.state.workbench import Step, Workbench
+from divsbl.ui.work import jobs
+from divsbl.ui.work.jobs import Report, Size, Task
+
+# For `worst_seconds`, which is many times what a solve really takes.
+_SMALL_SECONDS = 15.0
+# Every piece's γ, B_i and intervals are kept up to this many coefficients.
+_DETAILED_COEFFICIENTS, _DETAILED_COEFFICIENTS_OF_A_SCENE = 200_000, 1_500_000
+# The settings that say how much of a file is used.
+_EXTENT = ("whole", "full", "size", "zoom", "duration", "count")
+# A method's first run on a kind of data also compiles or loads its kernels, so it is run again.
+_TIMED_BEFORE: set[tuple[str, str]] = set()
+
+
+def tasks_for(bench: Workbench, steps: Sequence[Step]) -> list[Task]:
+    """For the steps that can run. Scene methods lead the page, so go first; samplers last."""
+    able = [step for step in steps if not refusal(step.solver.entry, step.scene)]
+    able.sort(key=lambda step: (not step.solver.entry.takes_scene, step.solver.entry.slow))
+    worst = sum(worst_seconds(s.scene, s.solver) for s in able if not s.solver.entry.takes_scene)
+    return [
+        Task(
+            step.key,
+            _title(step),
+            partial(_recover, step),
+            _size(step, could_be_long=worst > jobs.LONG_SECONDS),
+            partial(_duration, bench, bench.recipe, step),
+        )
+        for step in able
+    ]
+
+
+def _title(step: Step) -> str:
+    slow = " (a sampler, so this is slow)" if step.solver.entry.slow else ""
+    return f"Running {label(step.method)}{slow}"
+
+
+def _size(step: Step, could_be_long: bool) -> Size:
+    if step.is_whole_file:
+        return Size.LONG
+    if step.scene.count == 1 and worst_seconds(step.scene, step.solver) < _SMALL_SECONDS:
+        return Size.SMALL
+    return Size.UNKNOWN if could_be_long and not step.solver.entry.takes_scene else Size.SHORT
+
+
+def _recover(step: Step, report: Report) -> Reconstruction:
+    scene, method = step.scene, step.solver.entry
+
+    def progress(done: int, canvas: Floats) -> None:
+        report(done, scene.count, canvas if done or method.takes_scene else None)
+
+    if method.takes_scene:
+        details = scene.count if scene.count * scene.n <= _DETAILED_COEFFICIENTS_OF_A_SCENE else 1
+    else:
+        details = max(1, _DETAILED_COEFFICIENTS // scene.n)
+        load_kernels(method)
+    return recover(scene, step.solver, progress=progress, details=details)
+
+
+def _duration(bench: Workbench, recipe: Recipe, step: Step) -> Duration:
+    if not step.solver.entry.takes_scene:
+        return piecewise_duration(step.scene, step.solver)
+    if not step.is_whole_file:
+        return Duration(0)  # an excerpt takes a scene method seconds at most
+    # The visitor's own excerpt may be tiny, and then its fixed costs would swamp the estimate.
+    kept = {name: value for name, value in recipe.values.items() if name not in _EXTENT}
+    (usual,) = bench.steps(
+        Recipe.create(bench.kind, kept | {"methods": step.method}, recipe.uploads)
+    )
+    run = bench.results.get(usual.key) or recover(usual.scene, usual.solver)
+    if (step.method, bench.kind) not in _TIMED_BEFORE:
+        run = recover(usual.scene, usual.solver, details=1)
+        _TIMED_BEFORE.add((step.method, bench.kind))
+    return scaled_duration(step.scene, step.method, usual.scene, run.metrics["seconds"])
