@@ -60,7 +60,7 @@ def test_own_measurements(command, problem, form):
     ("arguments", "message"),
     [
         ("reconstruct clean.wav -o out.wav --sample-rate 44100", "M/N"),
-        ("reconstruct clean.wav -o out.wav --method lasso", "Unknown method"),
+        ("reconstruct clean.wav -o out.wav --method guesswork", "Unknown method"),
         ("reconstruct clean.wav -o out.wav --block-size many", "whole number"),
         ("reconstruct clean.wav -o out.wav -O colour=red", "Unknown option"),
         ("reconstruct clean.wav -o out.wav --tile 8", "does not apply"),

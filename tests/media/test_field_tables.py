@@ -340,3 +340,66 @@ def test_an_index_under_a_header_that_ends_in_a_separator():
 def test_a_misspelled_sensor_is_not_the_signal():
     frame = pd.DataFrame({"t": K // 2, "sensor": ["A", "b", *"ab" * 59], "v": V})
     assert_signal(csv(frame), V[1::2])
+
+
+@pytest.mark.parametrize("above", ["", "t," + ",".join(map(str, K)) + ",\n"])
+def test_a_total_at_the_end_of_a_row(above):
+    assert_signal(f"{above}v,{','.join(map(str, V))},{V.sum():.2f}".encode(), V)
+
+
+@pytest.mark.parametrize("name", ["subject", "id"])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_long_form_with_a_number_as_its_key(name, order):
+    parts = {"time": [K, K], name: [K * 0 + 101, K * 0 + 205], "value": [V, V + OTHER]}
+    assert_signal(csv({key: np.ravel(part, order) for key, part in parts.items()}), V)
+
+
+def test_long_form_whose_sensors_take_turns():
+    values = np.ravel([V, OTHER], "F")
+    assert_signal(csv({"time": np.arange(2 * N), "tag": ["a", "b"] * N, "value": values}), V)
+
+
+@pytest.mark.parametrize("blank", ["", "NaT"])
+def test_a_first_row_without_its_date_is_data(blank):
+    assert_signal(csv({"date": [blank, *DAYS.astype(str)[1:]], "v": V}), V)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize(
+    "times",
+    [
+        MINUTES.strftime("%H:%M:%S"),
+        MINUTES.strftime("%I:%M %p"),
+        pd.to_timedelta(K, "h").astype(str),
+        pd.period_range("1990Q1", periods=N, freq="Q").astype(str),
+    ],
+)
+def test_absent_rows_among_times_of_day_and_quarters(times, way):
+    content = csv({"time": times[::way], "v": V}, ~HOLE)
+    assert_signal(content, np.where(HOLE, np.nan, V), allow_gaps=True)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"year": 2000 + K // 12, "period": K % 12 + 1, "v": V},
+        {"Jahr": 2000 + K // 4, "Quartal": K % 4 + 1, "v": V},
+        {"rok": 2000 + K // 12, "miesiac": K % 12 + 1, "v": V},
+        {"date": DAYS, "index": V},
+        {"trial": K, "time": V},
+    ],
+)
+def test_values_overrule_a_name(columns):
+    assert_signal(csv(columns), V)
+
+
+def test_a_doubtful_clock_is_named():
+    with pytest.warns(UserWarning, match="'height' runs one way"):
+        assert_signal(csv({"height": JITTERED, "weight": V}), V)
+
+
+@pytest.mark.parametrize(
+    "frame", [pd.DataFrame(PHI, K[:20] / 10, list("abc")), pd.DataFrame(PHI > 0)]
+)
+def test_phi_as_pandas_writes_it(frame):
+    np.testing.assert_array_equal(divsbl.load_matrix(frame.to_csv().encode()), frame.to_numpy())

@@ -77,11 +77,12 @@ def family_key(column: Column) -> Grid | int:
 
 
 def possible_ramps(vectors: dict[str, Column], clocks: dict[Column, Role]) -> list[str]:
-    """Where every column looks like a clock, those that may be a rising signal all the same."""
+    """Where every column looks like a clock, those that may be a signal all the same."""
     names = [
         name
         for name, column in sorted(vectors.items(), key=lambda entry: is_named_clock(entry[1]))
-        if not SURELY_CLOCK.match(column.title) and column in clocks and not column.is_boolean
+        if column in clocks and not column.is_boolean
+        if not SURELY_CLOCK.match(column.title) or _wanders(_finite(column))
     ]
     first = next(iter(vectors.values()))
     is_dated = any(text.is_moment for text in first.grid.texts)
@@ -106,6 +107,12 @@ def calendar_part(column: Column) -> str | None:
 def is_named_clock(column: Column) -> bool:
     is_named = _named_role(column, _finite(column), has_year=False) is not None
     return is_named or bool(_AXIS_LETTER.match(column.title))
+
+
+def is_doubtful_clock(column: Column) -> bool:
+    """For a clock: neither its name nor equal steps vouch for it."""
+    is_even = _is_even(np.diff(_finite(column)))
+    return bool(column.title) and not is_named_clock(column) and not is_even
 
 
 def is_row_label(column: Column) -> bool:
@@ -141,22 +148,27 @@ def _named_role(column: Column, values: Floats, has_year: bool) -> Role | None:
     if is_row_label(column):
         return "label"
     is_named = calendar_part(column) is not None
-    if (is_named or (has_year and len(column.title) < 2)) and (
-        _is_year(values) or _is_cycle(values, is_named)
-    ):
+    may_be_part = has_year and (
+        len(column.title) < 2 or _wraps(values) or (_is_year(values) and np.ptp(values) > 0)
+    )
+    if (is_named or may_be_part) and (_is_year(values) or _is_cycle(values, is_named)):
         return "calendar"
     words = _words(column)
-    if not words or _VALUE_WORD.fullmatch(words[0]) or not _runs_one_way(values):
+    if not words or _VALUE_WORD.fullmatch(words[0]):
         return None
+    role: Role | None = None
     if any(map(_TIME_WORD.fullmatch, words)) or is_named:
-        return "time"
-    if any(map(_COUNTER_WORD.fullmatch, words)):
-        return "counter"
-    return "label" if "id" in words or ROW_LABEL.fullmatch(name) else None
+        role = "time"
+    elif any(map(_COUNTER_WORD.fullmatch, words)):
+        role = "counter"
+    elif "id" in words or ROW_LABEL.fullmatch(name):
+        role = "label"
+    return role if role and _runs_one_way(values) else None
 
 
 def _is_whole(values: Floats) -> bool:
-    return len(values) > 0 and not (values % 1).any()
+    """The first values settle it for most long signals."""
+    return len(values) > 0 and all((part == np.rint(part)).all() for part in (values[:99], values))
 
 
 def _is_year(values: Floats) -> bool:
@@ -198,6 +210,11 @@ def _runs_one_way(values: Floats) -> bool:
     return len(values) > _FEWEST_TICKS and _is_even(np.diff(np.sort(values)))
 
 
+def _wanders(values: Floats) -> bool:
+    """As a reaction time or a price index does, and no clock."""
+    return len(np.unique(values)) > _FEWEST_TICKS and not _runs_one_way(values)
+
+
 def _is_even(steps: Floats) -> bool:
     """Equal steps, up to the rounding of a printed time.
 
@@ -210,15 +227,19 @@ def _is_even(steps: Floats) -> bool:
 
 
 def _counts(values: Floats, may_wrap: bool) -> bool:
-    """Whole numbers that go up by one, or go up evenly and start again as packet numbers do."""
-    steps = np.diff(values)
-    if len(steps) < 2 or not _is_whole(values):
+    """Whole numbers that go up by one."""
+    if len(values) < 3 or not _is_whole(values):
         return False
-    if (steps == 1).all():
-        return True
+    return bool((np.diff(values) == 1).all()) or (may_wrap and _wraps(values))
+
+
+def _wraps(values: Floats) -> bool:
+    """Values that go up evenly and start again, as packet numbers and months do."""
+    if len(steps := np.diff(values)) < 2:
+        return False
     falls, usual = steps[steps < 0], np.median(steps)
     wraps = len(falls) > 0 and (falls <= -np.ptp(values) / 2).all()
-    return bool(may_wrap and wraps and usual > 0 and np.mean(steps == usual) >= 0.7)
+    return bool(wraps and usual > 0 and np.mean(steps == usual) >= 0.7)
 
 
 def _tells_time(column: Column, values: Floats, is_first: bool) -> bool:

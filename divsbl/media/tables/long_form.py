@@ -22,6 +22,7 @@ _PERIOD = re.compile(
 )
 _MOST_SERIES = 200
 _FEWEST_ROWS = 3
+_FEWEST_SUBDIVISIONS = 4  # so many numbers in turn may only count the rows within a second
 _ZIGZAG = 4  # how much larger the steps between series are than those within one
 
 
@@ -33,7 +34,7 @@ def split_rows(columns: Sequence[Column], clocks: Mapping[Column, Role]) -> Spli
     """The series in a table, or None if it is in wide form.
 
     A key has a few values, and each of them has a row for most times. Where the rows share no
-    times, the key must also be called a sensor, a channel or the like, and change from row to row.
+    times, the key must change from row to row, and its name or the zigzag must give it away.
     """
     grid = columns[0].grid
     if columns[0].lying or not (grid.texts or grid.column_names or len(columns) == 3):
@@ -56,10 +57,15 @@ def split_rows(columns: Sequence[Column], clocks: Mapping[Column, Role]) -> Spli
         pairs = len(np.unique(moments * len(levels) + codes))
         shares_times = pairs >= 0.95 * len(codes) and moments.max() + 1 <= 0.75 * len(codes)
         zigzags = _zigzags(values[0].values.real, codes)
+        alternates = np.mean(np.diff(codes) != 0) > 0.4
         if shares_times:
-            is_key = is_named or column is None or zigzags
+            is_full = pairs >= 0.7 * (moments.max() + 1) * len(levels)
+            may_count = alternates and len(levels) >= _FEWEST_SUBDIVISIONS
+            is_key = is_named or column is None or zigzags or (is_full and not may_count)
+        elif is_named:
+            is_key = zigzags or alternates
         else:
-            is_key = is_named and (zigzags or np.mean(np.diff(codes) != 0) > 0.4)
+            is_key = column is None and bool(times) and zigzags and alternates
         if is_key:
             labels = [str(level) if column is None else f"{name} {level:g}" for level in levels]
             # In the order in which they appear, but a misspelled label's few rows last.
@@ -76,7 +82,9 @@ def _candidates(
     for text in sorted(texts, key=lambda text: not _KEY_NAME.fullmatch(text.name)):
         yield None, text.name, text.cells
     for column in columns:
-        is_free = column not in clocks or _KEY_NAME.fullmatch(column.title)
+        is_free = clocks.get(column) not in ("time", "calendar") or _KEY_NAME.fullmatch(
+            column.title
+        )
         if is_free and not column.is_boolean and not (column.values.real % 1).any():
             yield column, column.title, column.values.real
 

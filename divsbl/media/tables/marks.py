@@ -10,7 +10,7 @@ _NINES = [
     for decimals in ("0", "9", "99", "999", "9999")
 ]
 _CODES = [999.25, 6999, 7777, 7999, 8888, 88888, 9998, 32767, 32768, 65535, 2**31 - 1, 2**31]
-_CODES += [2**32 - 1, 888, 99990]
+_CODES += [2**32 - 1, 888, 99990, 9.99e8]
 _MARKS = np.concatenate([_NINES + _CODES, np.array(_NINES + _CODES, np.float32)])
 _HUGE = 1e18  # 1e20, 9.9e37 and the largest float are marks too, among values of ordinary size
 # How far a mark must lie from all other values, in units of their range. A spike is likelier to

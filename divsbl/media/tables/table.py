@@ -14,6 +14,7 @@ from divsbl.media.tables.clocks import (
     Role,
     family_key,
     find_clocks,
+    is_doubtful_clock,
     is_row_label,
     possible_ramps,
 )
@@ -70,7 +71,8 @@ class Table:
             own, axis = self.columns[name], None
             if self.missing_value != "none" and not own.grid.blank_rows:
                 family = self._families[family_key(own)]
-                axis = time_axis(own, {k: self._clocks[k] for k in family if k in self._clocks})
+                clocks = {k: self._clocks[k] for k in family if k in self._clocks and k is not own}
+                axis = time_axis(own, clocks)
             self._known_series[name] = Series(name, own, self._marks(own.values), axis)
         return self._known_series[name]
 
@@ -100,6 +102,13 @@ class Table:
             )
         if column is None and not self.rules and own in self._clocks and len(self.columns) > 1:
             notes.append(f"Every column looks like time or an index, and {name!r} was taken.")
+        elif column is None and not self.rules:
+            notes += [
+                f"The column {other.title!r} runs one way, and was taken for the time."
+                for other in self._families[family_key(own)]
+                if other is not own and self._clocks.get(other) == "time"
+                if is_doubtful_clock(other)
+            ]
         if column is None and len(self.signals) > 1:
             notes.append(f"Took {name!r} of {len(self.signals)} columns; set column= to choose.")
         return notes
@@ -176,7 +185,10 @@ class Table:
         """The columns of a matrix that only number its rows."""
         titles = enumerate(grid.column_names)
         labels = [k for k, title in titles if is_row_label(Column(grid, k, False, title))]
-        if grid.column_names[:2] == ["", "0"]:  # pandas' index, whatever it holds
+        names = grid.column_names
+        lacks_first_name = len(names) > 1 and not names[0] and all(names[1:])
+        rises = len(grid.values) > 3 and (np.diff(grid.values[:, 0].real) > 0).all()
+        if names[:2] == ["", "0"] or (lacks_first_name and rises):  # pandas' index, of any numbers
             labels = sorted({0, *labels})
         return labels if len(labels) < grid.values.shape[1] else []
 

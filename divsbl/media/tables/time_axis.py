@@ -119,12 +119,8 @@ def _parsed(cells: list[str]) -> Iterator[Any]:
     from pandas.tseries.api import guess_datetime_format
 
     first = next((cell for cell in cells if not is_missing(cell.strip())), "")
-    if re.fullmatch(r"\d+:\d\d(:\d\d)?([.,]\d+)?", first):
-        padding = "0:" if first.count(":") == 1 else ""
-        spans = pd.to_timedelta([padding + c.replace(",", ".") for c in cells], errors="coerce")
-        seconds = np.array(spans.total_seconds())
-        day = 24 * (60 if padding else 3600)
-        yield seconds + day * np.cumsum(np.diff(seconds, prepend=0) < -day / 2)
+    if re.fullmatch(r"(\d+ days? )?\d+:\d\d(:\d\d)?([.,]\d+)?( ?[AP]M)?", first):
+        yield _times_of_day(cells, has_two_parts=first.count(":") == 1)
         return
     half_day = re.search(r" \d\d?:\d\d(:\d\d)? [AP]M$", first)
     example = first[: half_day.start()] if half_day else first
@@ -134,6 +130,9 @@ def _parsed(cells: list[str]) -> Iterator[Any]:
     if half_day:
         clock = " %I:%M:%S %p" if half_day[1] else " %I:%M %p"
         guesses = [guess + clock for guess in guesses if guess]
+    elif re.fullmatch(r"\d{4}-?Q\d", first):
+        cells = [re.sub(r"-?Q(\d)", lambda found: f"-{3 * int(found[1]):02}", c) for c in cells]
+        guesses = ["%Y-%m"]
     elif re.match(r"\d{4}", first):
         guesses = ["ISO8601", guesses[0]]
     elif month := re.fullmatch(r"[A-Za-z]+([- ])\d+", first):
@@ -149,6 +148,24 @@ def _parsed(cells: list[str]) -> Iterator[Any]:
             yield dates.tz_localize(None).to_numpy()
             if form == "ISO8601":
                 return
+
+
+def _times_of_day(cells: list[str], has_two_parts: bool) -> Floats:
+    """Counted in their last part, and on through midnight.
+
+    >>> _times_of_day(["11:58 PM", "11:59 PM", "12:00 AM"], True).tolist()
+    [1438.0, 1439.0, 1440.0]
+    """
+    import pandas as pd
+
+    padding, day = ("0:", 24 * 60) if has_two_parts else ("", 24 * 3600)
+    spans = [padding + cell.replace(",", ".").rstrip(" APM") for cell in cells]
+    times = np.array(pd.to_timedelta(spans, errors="coerce").total_seconds())
+    if any(cell.endswith("M") for cell in cells):
+        times = times % (day / 2) + day / 2 * np.array([cell.endswith("PM") for cell in cells])
+    steps = np.diff(times, prepend=times[0])
+    way = -1 if np.sum(steps < 0) > np.sum(steps > 0) else 1
+    return np.asarray(times + way * day * np.cumsum(way * steps < -day / 2))
 
 
 def _assembled(calendar: list[Column]) -> Iterator[Any]:

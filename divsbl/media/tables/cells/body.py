@@ -150,6 +150,20 @@ def body_start(rows: list[Row], shape: Shape, notes: list[str]) -> int | None:
     return start
 
 
+def undated_rows_above(rows: list[Row], start: int, shape: Shape) -> int:
+    """How many rows between the header and `start` are data that lack only their date.
+
+    >>> rows = [(1, ["day", "v"]), (2, ["", "1.5"]), (3, ["2024-01-06", "2.5"])]
+    >>> undated_rows_above(rows, 2, Shape(2, [1], [0]))
+    1
+    """
+    for count, (_, cells) in enumerate(reversed(rows[:start])):
+        dates = [cell_at(cells, k).removeprefix("NaT") for k in shape.moments]
+        if not any(map(is_missing, dates)) or not any(map(is_number, shape.values(cells))):
+            return count if all(shape.values(cells)) else 0
+    return 0
+
+
 def _is_spacer_under_title(rows: list[Row], k: int) -> bool:
     """One empty cell below several words.
 

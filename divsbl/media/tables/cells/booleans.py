@@ -32,7 +32,8 @@ def take_booleans(rows: list[Row]) -> set[int]:
     for k in range(max(map(len, typical), default=0)):
         if sum(cell_at(cells, k).lower() in _WORDS for cells in typical[-5:]) == 0:
             continue
-        words = {cells[k].lower() for cells in typical if is_filled(cells, k)}
+        below_header = typical[is_number(cell_at(typical[0], k)) :]  # pandas numbers its columns
+        words = {cells[k].lower() for cells in below_header if is_filled(cells, k)}
         pair = next((pair for pair in _PAIRS if words <= set(pair)), None)
         # A column of F alone is likelier a unit.
         if pair is None or (len(pair[0]) == 1 and len(words) == 1):

@@ -72,7 +72,9 @@ class Body:
     proven_mark: str | None
 
 
-def find_body(rows: list[Row], notes: list[str], header_row: int | None = None) -> Body | None:
+def find_body(
+    rows: list[Row], notes: list[str], header_row: int | None = None, as_format_2: bool = False
+) -> Body | None:
     """The data among titles, comments and footers, or None if there is none.
 
     `header_row` is the number of the row of names, 0 if there is none, or None to look for it.
@@ -89,6 +91,8 @@ def find_body(rows: list[Row], notes: list[str], header_row: int | None = None) 
         return None
     if (start := rules.body_start(candidates, shape, notes)) is None:
         return None
+    if not as_format_2:
+        start -= rules.undated_rows_above(candidates, start, shape)
     if header_row is None:
         headers, data = _found_headers(rows, candidates[start:], start, shape)
     else:

@@ -94,7 +94,7 @@ def grid_from_rows(
         header_row = clutter.numbered_header(rows, notes)
     if header_row is None and not reading.as_format_2 and rows and rows[0][1] == ["", "0"]:
         header_row = rows[0][0]  # a pandas Series, whatever its index
-    body = find_body(rows, notes, header_row)
+    body = find_body(rows, notes, header_row, reading.as_format_2)
     if body is None:
         _refuse_unreadable_values(rows)
         return None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from divsbl.arrays import Bools, Floats
-from divsbl.media.tables.cells.body import MOMENT, cell_at
+from divsbl.media.tables.cells.body import MOMENT, Shape, cell_at
 from divsbl.media.tables.cells.grid import Body
 
 _STATISTICS: dict[str, Any] = {
@@ -27,17 +27,37 @@ _SURE, _LIKELY = 1e-4, 1e-2  # chances that a value matches by accident
 
 def without_totals(body: Body, values: Any, notes: list[str]) -> Body:
     """The body without the summaries at its foot or its head. `values` are its numbers."""
-    if np.iscomplexobj(values) or len(values) <= _FEWEST_VALUES:
+    if np.iscomplexobj(values):
         return body
+    if len(values) > _FEWEST_VALUES:
+        return _without_rows(body, values, notes, "Row")
+    if values.shape[1] <= _FEWEST_VALUES or (body.names and len(values) > 1):
+        return body
+    # The signals run along the rows, so the same rules apply to the columns.
+    turned = Body([(k + 1, []) for k in body.shape.numeric], Shape(0, [], []), [], None)
+    samples = _without_rows(turned, values.T, notes, "Column")
+    if samples is turned:
+        return body
+    left_out = {number for number, _ in turned.rows} - {number for number, _ in samples.rows}
+
+    def kept(cells: list[str]) -> list[str]:
+        return [cell for number, cell in enumerate(cells, 1) if number not in left_out]
+
+    rows = [(number, kept(cells)) for number, cells in body.rows]
+    return Body(rows, Shape.of([cells for _, cells in rows]), kept(body.names), body.proven_mark)
+
+
+def _without_rows(body: Body, values: Floats, notes: list[str], noun: str) -> Body:
     values, count = values[:, :_MOST_COLUMNS], len(values)
     feet = [range(count - k, count) for k in range(min(_MOST_ROWS, count - _FEWEST_VALUES), 0, -1)]
     for rows in (*feet, range(1)):
         data = slice(rows.start) if rows.start else slice(1, None)
-        found = []
+        found, doubts = [], notes if len(rows) == 1 else []
         for row in rows:
-            if not (name := _summary(body, row, values[row], values[data], notes, len(rows) > 1)):
+            place = f"{noun} {body.rows[row][0]}"
+            if not (name := _summary(body, row, values[row], values[data], doubts, place)):
                 break
-            found.append(f"Row {body.rows[row][0]} is the {name} of the others, and was left out.")
+            found.append(f"{place} is the {name} of the others, and was left out.")
         else:
             notes.extend(found)
             return replace(body, rows=body.rows[data])
@@ -45,7 +65,7 @@ def without_totals(body: Body, values: Any, notes: list[str]) -> Body:
 
 
 def _summary(
-    body: Body, row: int, own: Floats, data: Floats, notes: list[str], is_one_of_many: bool
+    body: Body, row: int, own: Floats, data: Floats, notes: list[str], place: str
 ) -> str | None:
     """Which statistic of `data` the row is. One that is only likely is kept, with a note."""
     steps = np.diff(data[:1000], axis=0)
@@ -65,11 +85,12 @@ def _summary(
         else:
             # A bare matrix may well have a row that depends on the others.
             is_matrix = not body.names and len(judged) > 2
-            if is_apart or (chance < _SURE and not is_matrix):
+            is_footer = is_apart and (row > 0 or chance < _LIKELY)
+            if is_footer or (chance < _SURE and not is_matrix):
                 return name
-            if chance < _LIKELY and not is_one_of_many:
+            if chance < _LIKELY:
                 notes.append(
-                    f"Row {body.rows[row][0]} equals the {name} of the others, and was kept. "
+                    f"{place} equals the {name} of the others, and was kept. "
                     "Delete it if it is no sample."
                 )
     # A total goes stale when a value is changed or cleared.
