@@ -11,6 +11,8 @@ from divsbl.settings import Spec, specs, unknown_name
 from divsbl.solvers.options import DATA_OPTIONS, Options
 from divsbl.solvers.registry import find, label, offered
 
+_SHARED = ("inference", *DATA_OPTIONS)
+
 
 @click.command()
 @click.argument("name", required=False)
@@ -56,7 +58,7 @@ def method_flags(command: Callable[..., None]) -> Callable[..., None]:
             metavar="NAME=VALUE",
             help="A method's own option; see 'divsbl methods NAME'.",
         ),
-        setting_flags({name: specs(Options)[name] for name in DATA_OPTIONS}),
+        setting_flags({name: specs(Options)[name] for name in _SHARED}),
         click.option(
             "--json", "as_json", is_flag=True, help="Print the metrics as one JSON object."
         ),
@@ -78,5 +80,5 @@ def method_options(method: str, flags: dict[str, Any]) -> dict[str, Any]:
             raise unknown_name("option", name, own)
         texts[name] = text
     table = specs(Options) | own
-    switches = given({name: flags.pop(name) for name in DATA_OPTIONS})
+    switches = given({name: flags.pop(name) for name in _SHARED})
     return {name: table[name].parse(text) for name, text in texts.items()} | switches

@@ -17,7 +17,7 @@ from divsbl.media.export import ARRAY_FORMATS, PICTURE_FORMATS, SOUND_FORMATS
 from divsbl.media.tables.measurements import pick_measurements
 from divsbl.media.tables.reading import Reading
 from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene
-from divsbl.pipelines.engine import Solver, cropped
+from divsbl.pipelines.engine import Solver
 from divsbl.pipelines.outputs import FORMATS, check_format
 from divsbl.pipelines.signal import MeasuredScene
 from divsbl.problems.sensing import Sensing
@@ -82,8 +82,7 @@ def reconstruct(
         note(text)
     is_one_problem = scene.kind == "signal" and scene.count == 1
     with_details = details or fill_gaps or is_one_problem
-    solved = scene if solver.form_for(scene) else window
-    run = cropped(run_with_progress(solved, solver, workers, int(with_details)), window)
+    run = run_with_progress(window, solver, workers, int(with_details))
     write_or_rescue(output, form, window, run)
     report(run, run.pieces.get(0) if is_one_problem else None, output, as_json)
 

@@ -34,6 +34,8 @@ def report(
         return
     scores = ", ".join(f"{name} {value:.4g}" for name, value in run.metrics.items())
     lines = [f"{label(run.method)}: {scores}"]
+    if run.inference == "passing":
+        lines.append("The E-step ran by message passing. For the exact one, use --inference exact.")
     if result and result.options.get("intercept"):
         lines.append("Intercept: " + ", ".join(f"{v:.6g}" for v in np.ravel(result.intercept)))
     if result and result.options.get("robust"):
@@ -49,7 +51,7 @@ def _facts(
     run: Reconstruction, result: Result | None, output: Path, doubts: Sequence[Doubt] | None
 ) -> dict[str, Any]:
     facts: dict[str, Any] = {"method": run.method, "nmse": None, **run.metrics}
-    facts["output"] = str(output)
+    facts |= {"inference": run.inference, "output": str(output)}
     if result:
         facts["noise_std"] = result.noise_std
         facts |= {"intercept": result.intercept, "outliers": result.outliers}

@@ -61,7 +61,7 @@ def scores(task: Task) -> Row:
 
 def _solver(task: Task) -> Solver:
     assert task.method is not None
-    options = {"block_size": task.settings["block_size"], **task.options}
+    options = {"block_size": task.settings["block_size"], "inference": "exact", **task.options}
     return Solver.create(task.method, options, task.row["known_noise"])
 
 

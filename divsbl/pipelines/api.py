@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from divsbl.arrays import Floats, real_array
 from divsbl.media.sound.audio import Audio
 from divsbl.pipelines.audio import AudioLayout, AudioScene, AudioWindow
-from divsbl.pipelines.engine import Reconstruction, Solver, cropped, recover
+from divsbl.pipelines.engine import Reconstruction, Solver, recover
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.image import ImageLayout, ImageScene, ImageWindow
 from divsbl.pipelines.scene import Scene
@@ -29,7 +29,7 @@ WINDOWS: dict[str, type[Settings]] = {
     "audio": AudioWindow,
     "image": ImageWindow,
 }
-_ANY_METHOD = ("block_size", *DATA_OPTIONS)
+_ANY_METHOD = ("block_size", "inference", *DATA_OPTIONS)
 _OWN_KEYWORDS = ("method", "known_noise", "details", "workers", "options")
 
 
@@ -65,6 +65,7 @@ def reconstruct(
         noise), `sensing` (default "gaussian"; "binary", "missing", and for signals "blur" with its
         width `blur`, or "fourier"; for pictures "mri" with its `pattern`, "lines", "spokes" or
         "points"), `seed` (0) and `block_size` (16 for sound, else 8).
+        `inference` is "auto", "exact" or "passing": see `solve`.
         For a signal: `basis` ("none"), `first`, `count`, and `fill_gaps` to fill in its NaNs.
         For a sound: `frame` (480), `start`, `duration`, `max_hertz`, `stretch` and `stretch_at`.
         For a picture: `protocol` ("tiles"), `tile` (16), `grey`, `size`, `zoom`, `across`, `down`,
@@ -98,9 +99,7 @@ def reconstruct(
         method, {"block_size": scene.block_size, **chosen, **(options or {})}, known_noise
     )
     window = scene.window(settings)
-    solved = scene if solver.form_for(scene) else window
-    run = recover(solved, solver, workers=workers, details=max(solved.count, 1) if details else 0)
-    return cropped(run, window)
+    return recover(window, solver, workers=workers, details=max(window.count, 1) if details else 0)
 
 
 def make_scene(data: Audio | ArrayLike, settings: Mapping[str, Any]) -> Scene:

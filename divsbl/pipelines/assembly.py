@@ -5,7 +5,7 @@ the worker processes, which leaves the interpreter lock to the pages.
 """
 
 import threading
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Floats, Ints
 from divsbl.errors import InputError
 from divsbl.execution.clock import work_clock
 from divsbl.execution.workers import core_count, crowded, ordered_map, thread_map
 from divsbl.heartbeat import checkpoint, heartbeat
 from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.strips import Strip, observe_sample, strips
+from divsbl.problems.cutting import overlap
 from divsbl.problems.observation import Observation
 from divsbl.solvers.method import Recovered, Report, SceneMethod
 from divsbl.solvers.result import Result
@@ -39,6 +40,12 @@ class Assembly:
     rounds: float = 0.0
     converged: float = 0.0
     seconds: float = 0.0
+    gamma: Floats | None = None
+
+    def keep_gamma(self, scene: Scene, rows: Sequence[int] | Ints, gamma: Floats) -> None:
+        if self.gamma is None:
+            self.gamma = np.zeros((scene.count, scene.n), self.canvas.real.dtype)
+        self.gamma[rows] = gamma
 
 
 def recover_in_strips(
@@ -53,16 +60,18 @@ def recover_in_strips(
     with_std: bool,
     only_piece: int | None = None,
 ) -> Assembly:
-    """Keep the `Result` of the pieces in `kept`. With `only_piece`, run its strip alone."""
+    """Keep the `Result` of the pieces in `kept`. With `only_piece`, run its strip alone.
+
+    A window runs the strips that it touches, so it gives what its scene gives there.
+    """
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
     assembly, parts = Assembly(scene.blank()), strips(scene)
     if with_std and "std" in method.gives:
         assembly.std = scene.blank()
     is_small = len(parts) <= _MOST_STRIPS_OF_A_SMALL_SCENE
-    if only_piece is not None:
-        row, column, _ = scene.cutting.locate(only_piece)
-        parts = [part for part in parts if row in part.rows and column in part.columns]
+    needed = Strip.holding(scene.indices if only_piece is None else [only_piece], scene.cutting)
+    parts = [part for part in parts if all(part.within(needed))]
 
     started = work_clock()
     with heartbeat(lambda: progress(0, assembly.canvas)):
@@ -130,10 +139,19 @@ class _Work:
         self._paste(own, assembly.canvas, found.estimate)
         if assembly.std is not None and found.std is not None:
             self._paste(own, assembly.std, found.std)
-        pieces = self._results(own, self._widened(own), found) if self.solver.details else {}
-        count = len(own.rows) * len(own.columns) * self.scene.cutting.channels
+        cutting = self.scene.cutting
+        window = Strip.holding(self.scene.indices, cutting)
+        numbers = cutting.pieces_at(*own.within(window))
+        count, places = (
+            len(numbers),
+            np.searchsorted(cutting.pieces_at(*self._widened(own)), numbers),
+        )
+        pieces = self._results(own, numbers, places, found) if self.solver.details else {}
         with self.lock:
             assembly.pieces |= pieces
+            if self.solver.details and found.gamma is not None:
+                rows = np.searchsorted(cutting.pieces_at(*window), numbers)
+                assembly.keep_gamma(self.scene, rows, found.gamma[places])
             assembly.done += count
             assembly.rounds += count * found.n_iter
             assembly.converged += count * found.converged
@@ -149,20 +167,30 @@ class _Work:
             slice(span.start - outer.start, span.stop - outer.start)
             for span, outer in zip(target, wide, strict=True)
         )
-        canvas[target] = values[inner]
+        corner = tuple(a.start - b.start for a, b in zip(target, self.scene.region, strict=True))
+        on_canvas, block = overlap(canvas, corner, values[inner])
+        on_canvas[...] = block
 
-    def _results(self, own: Strip, wide: Strip, found: Recovered) -> dict[int, Result]:
+    def _results(
+        self, own: Strip, numbers: Ints, places: Ints, found: Recovered
+    ) -> dict[int, Result]:
+        """Of the pieces with these `numbers`, which have these `places` in what was `found`."""
+        pairs = zip(numbers.tolist(), places.tolist(), strict=True)
+        wanted = {number: place for number, place in pairs if number in self.kept}
+        if found.result or not wanted:
+            return {n: found.result(place) for n, place in wanted.items() if found.result}
         cutting = self.scene.cutting
-        wanted = [index for index in cutting.pieces_at(*own).tolist() if index in self.kept]
-        if not wanted:
-            return {}
-        at = np.searchsorted(cutting.pieces_at(*wide), wanted)
-        means = cutting.to_coefficients(cutting.strip(*wide).cut_all(found.estimate)[at])
-        gammas = [None] * len(at) if found.gamma is None else list(found.gamma[at])
+        samples = cutting.strip(*self._widened(own)).cut_all(found.estimate)[list(wanted.values())]
         return {
-            index: Result(mean, noise_std, found.n_iter, found.converged, gamma=gamma)
-            for index, mean, noise_std, gamma in zip(
-                wanted, means, found.noise_std[at].tolist(), gammas, strict=True
+            number: Result(
+                mean.copy(),
+                float(found.noise_std[place]),
+                int(found.n_iter),
+                bool(found.converged),
+                gamma=None if found.gamma is None else found.gamma[place].copy(),
+            )
+            for (number, place), mean in zip(
+                wanted.items(), cutting.to_coefficients(samples), strict=True
             )
         }
 

@@ -1,7 +1,7 @@
 """Run one method, of either kind, over a scene."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
@@ -16,6 +16,7 @@ from divsbl.heartbeat import heartbeat
 from divsbl.kernel import one_blas_thread
 from divsbl.memory import require_memory
 from divsbl.pipelines.assembly import Assembly, recover_in_strips
+from divsbl.pipelines.choice import passes_messages
 from divsbl.pipelines.scene import Scene
 from divsbl.problems.observation import MIXED_PIECES
 from divsbl.problems.problem import Problem
@@ -24,7 +25,7 @@ from divsbl.solvers.api import solve
 from divsbl.solvers.baselines.oracle import oracle_fit
 from divsbl.solvers.method import Method, SceneMethod
 from divsbl.solvers.model import Callback
-from divsbl.solvers.options import DATA_OPTIONS
+from divsbl.solvers.options import DATA_OPTIONS, Options
 from divsbl.solvers.registry import ORACLE, AnyMethod, find
 from divsbl.solvers.result import Result
 from divsbl.solvers.uncertainty import sample_variance
@@ -64,7 +65,16 @@ class Solver:
         """What recovers many of the scene's pieces at once. None if they are solved one by one."""
         if isinstance(self.entry, SceneMethod):
             return self.entry
+        if self.inference_on(scene) == "passing":
+            return self.entry.passing
         return None if scene.has_problems else self.entry.scene_form
+
+    def inference_on(self, scene: Scene) -> str | None:
+        """Either "exact" or "passing", or None for a method that has no such choice."""
+        if self.entry.passing is None:
+            return None
+        is_passing = passes_messages(self.entry, cast(Options, self.options), scene)
+        return "passing" if is_passing else "exact"
 
     def solve(
         self, problem: Problem, callback: Callback | None = None, history: bool = False
@@ -89,7 +99,7 @@ def _own_options(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
                 f"{method.label} has no option {name}, which is for methods that solve one "
                 "problem. Turn it off, or choose another method."
             )
-    shared = {"block_size", *DATA_OPTIONS} - own.keys()
+    shared = {"block_size", "inference", *DATA_OPTIONS} - own.keys()
     return {name: value for name, value in options.items() if name not in shared}
 
 
@@ -116,6 +126,11 @@ class Reconstruction:
     sampled : ndarray of bool, or None
         For `sensing="mri"`, the frequencies that were measured, in the picture's height and width.
         The zero frequency is at [H // 2, W // 2].
+    inference : str or None
+        The E-step that ran, as in `Result`. After "passing", a piece that diverged was solved again
+        exactly, and its own `Result` says so.
+    gamma : ndarray of shape (pieces, n), or None
+        With `details=True`, the learned variances of all pieces, in the order of their numbers.
 
     Examples
     --------
@@ -131,6 +146,8 @@ class Reconstruction:
     std: Floats | None = field(default=None, repr=False)
     pieces: dict[int, Result] = field(default_factory=dict, repr=False)
     sampled: Bools | None = field(default=None, repr=False)
+    inference: str | None = None
+    gamma: Floats | None = field(default=None, repr=False)
 
     @property
     def nmse(self) -> float:
@@ -177,7 +194,7 @@ def recover(
     report = progress or _ignore_progress
     with one_blas_thread():
         if solver.form_for(scene):
-            found = _together(scene, solver, workers, report, range(details))
+            found = _together(scene, solver, workers, report, set(scene.indices[:details]))
         else:
             found = _piece_by_piece(scene, solver, workers, report, details)
         metrics = scene.finish(found.canvas)
@@ -190,7 +207,19 @@ def recover(
     if scene.count == 1 and found.pieces:
         metrics |= scene.fit(found.pieces[scene.indices[0]])
     pieces = found.pieces if details else {}
-    return Reconstruction(solver.method, found.canvas, metrics, found.std, pieces, scene.sampled)
+    inference = solver.inference_on(scene)
+    if any(piece.inference == "passing" for piece in found.pieces.values()):
+        inference = "passing"  # `solve` chose it for the scene's one problem
+    return Reconstruction(
+        solver.method,
+        found.canvas,
+        metrics,
+        found.std,
+        pieces,
+        scene.sampled,
+        inference,
+        found.gamma,
+    )
 
 
 def _as_it_is(scene: Scene, solver: Solver, details: int) -> Reconstruction:
@@ -206,7 +235,7 @@ def solve_piece(scene: Scene, solver: Solver, index: int) -> Result:
     if not solver.form_for(scene):
         return solver.solve(scene.problem(index))
     with one_blas_thread():
-        found = _together(scene, solver, 1, _ignore_progress, range(index, index + 1), index)
+        found = _together(scene, solver, 1, _ignore_progress, {index}, index)
     return found.pieces[index]
 
 
@@ -222,7 +251,8 @@ def cropped(run: Reconstruction, window: Scene) -> Reconstruction:
     pieces = {
         index: copy.deepcopy(run.pieces[index]) for index in window.indices if index in run.pieces
     }
-    return Reconstruction(run.method, estimate, metrics, std, pieces, run.sampled)
+    gamma = None if run.gamma is None else run.gamma[window.indices]
+    return replace(run, estimate=estimate, metrics=metrics, std=std, pieces=pieces, gamma=gamma)
 
 
 def oracle(scene: Scene) -> Reconstruction | None:
@@ -246,10 +276,10 @@ def _together(
     solver: Solver,
     workers: int | None,
     progress: Progress,
-    kept: range,
+    kept: Set[int],
     only_piece: int | None = None,
 ) -> Assembly:
-    return recover_in_strips(
+    found = recover_in_strips(
         scene,
         cast(SceneMethod, solver.form_for(scene)),
         solver.options,
@@ -260,6 +290,9 @@ def _together(
         with_std=bool(kept),
         only_piece=only_piece,
     )
+    named: dict[str, Any] = {"method": solver.method, "options": solver.options.changed()}
+    found.pieces = {index: replace(result, **named) for index, result in found.pieces.items()}
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -296,6 +329,8 @@ def _piece_by_piece(
                 variance = np.zeros_like(found.canvas.real) if variance is None else variance
                 noise_var = result.noise_std**2 if scene.fills_in else 0
                 scene.place_variance(variance, index, spread + noise_var)
+            if details and result.gamma is not None and result.gamma.ndim == 1:
+                found.keep_gamma(scene, [found.done], result.gamma)
             if found.done < details or scene.count == 1:
                 found.pieces[index] = result
             found.done += 1

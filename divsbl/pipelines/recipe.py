@@ -202,6 +202,8 @@ class Recipe:
         }
         if find(method).takes_scene:
             return own
+        if find(method).passing and self.values["inference"] != "auto":
+            own["inference"] = self.values["inference"]
         return own | {name: True for name in DATA_OPTIONS if self.values[name]}
 
     def solver(self, method: str) -> Solver:

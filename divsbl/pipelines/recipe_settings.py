@@ -100,7 +100,7 @@ def _recipe_specs(kind: str, methods: tuple[tuple[str, Any], ...]) -> dict[str, 
         **specs(WINDOWS[kind]),
         "full": _plain(False, bool),
         "whole": _plain(False, bool),
-        **{name: specs(Options)[name] for name in DATA_OPTIONS},
+        **{name: specs(Options)[name] for name in ("inference", *DATA_OPTIONS)},
     }
     if kind == "signal":
         table |= specs(SignalShape) | signal_sources.SETTINGS | READING_SPECS

@@ -60,6 +60,8 @@ def save_run(
             "estimate": run.estimate,
             "metrics": run.metrics,
             "std": run.std,
+            "inference": run.inference,
+            "gamma": run.gamma,
             "pieces": {str(index): _packed(result) for index, result in run.pieces.items()},
         }
         for method, run in runs.items()
@@ -189,7 +191,11 @@ def _run(recipe: Recipe, scene: Scene, method: str, entry: dict[str, Any]) -> Re
     metrics = {name: float(value) for name, value in entry["metrics"].items()}
     estimate = entry["estimate"].reshape(scene.blank().shape)
     std = None if entry["std"] is None else entry["std"].reshape(estimate.shape)
-    return Reconstruction(solver.method, estimate, metrics, std, pieces, scene.sampled)
+    inference = entry.get("inference", solver.inference_on(scene))
+    gamma = None if entry.get("gamma") is None else entry["gamma"].reshape(scene.count, scene.n)
+    return Reconstruction(
+        solver.method, estimate, metrics, std, pieces, scene.sampled, inference, gamma
+    )
 
 
 def _packed(result: Result) -> dict[str, Any]:

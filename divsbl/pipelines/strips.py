@@ -6,6 +6,7 @@ alone, so the number of workers changes nothing.
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,6 +30,17 @@ class Strip(NamedTuple):
 
     rows: range
     columns: range
+
+    @classmethod
+    def holding(cls, pieces: Sequence[int], cutting: Cutting) -> "Strip":
+        """From the first of the `pieces` to the last."""
+        first, last = cutting.locate(pieces[0]), cutting.locate(pieces[-1])
+        return cls(range(first[0], last[0] + 1), range(first[1], last[1] + 1))
+
+    def within(self, other: "Strip") -> "Strip":
+        """The rows and columns that both have."""
+        pairs = zip(self, other, strict=True)
+        return Strip(*(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs))
 
     def widened(self, margin: int, cutting: Cutting) -> "Strip":
         """With all pieces that lie within `margin` pixels or samples of it."""

@@ -295,10 +295,16 @@ class Patches(Cutting):
 
 def add_block(canvas: Floats, corner: Corner, block: Floats) -> None:
     """Add the part of `block` that falls on `canvas`, when its first value is put at `corner`."""
+    on_canvas, part = overlap(canvas, corner, block)
+    on_canvas += part
+
+
+def overlap(canvas: Floats, corner: Corner, block: Floats) -> tuple[Floats, Floats]:
+    """Views of both where they meet, when the first value of `block` is put at `corner`."""
     target = canvas[tuple(slice(max(at, 0), None) for at in corner)]
     source = block[tuple(slice(max(-at, 0), None) for at in corner)]
     common = tuple(slice(min(sizes)) for sizes in zip(target.shape, source.shape, strict=True))
-    target[common] += source[common]
+    return target[common], source[common]
 
 
 def even_length(total: int, longest: int, multiple: int = 1) -> int:

@@ -158,6 +158,7 @@ def solve(
         intercept=_intercept(matrix, measured, result.mean) if settings.intercept else 0.0,
         outliers=outliers,
         method=entry.name,
+        inference="exact" if entry.passing else None,
         _entry=entry if entry.code else None,
         options=settings.changed(),
         groups=None if grouping is None else grouping.numbers,

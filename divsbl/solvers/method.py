@@ -10,6 +10,7 @@ from divsbl.arrays import Floats
 from divsbl.problems.cutting import Cutting
 from divsbl.problems.observation import Observation
 from divsbl.problems.sensing.operator import Operator
+from divsbl.solvers.result import Result
 from divsbl.solvers.user_code import code_digest, is_ours, packed
 
 
@@ -19,8 +20,9 @@ class Method:
 
     `options` is a subclass of `Options`, and `gives` names the optional fields of `Result` that
     the method fills. A `general` method also takes complex data and several measurement vectors.
-    One that is not `offered` stays out of the lists on pages and in commands. A `scene_form`
-    is the same method for many pieces at once.
+    One that is not `offered` stays out of the lists on pages and in commands. `passing` is the
+    same method by message passing, for many pieces at once. `scene_form` is the same method for
+    measurements that mix the pieces.
 
     A plain function `run(phi, y, ...)` has the `keywords` that it names. See `functions`.
     """
@@ -36,6 +38,7 @@ class Method:
     slow: bool = False
     general: bool = False
     offered: bool = True
+    passing: "SceneMethod | None" = field(default=None, repr=False)
     scene_form: "SceneMethod | None" = field(default=None, repr=False)
     name: str = ""  # its key in the registry, which `registry.find` fills in
     keywords: tuple[str, ...] | None = None
@@ -66,14 +69,17 @@ class Recovered:
     """`estimate` and `std` have the data's shape. `noise_std` has one value a piece.
 
     `gamma` is (pieces, n): the local prior variance of each coefficient in the cutting's basis.
+    `n_iter` and `converged` are means over the pieces. A method that has more to say of a piece
+    gives it by `result(piece)`.
     """
 
     estimate: Floats
     noise_std: Floats
-    n_iter: int
-    converged: bool = True
+    n_iter: float
+    converged: float = True
     std: Floats | None = None
     gamma: Floats | None = None
+    result: Callable[[int], Result] | None = None
 
 
 def _no_margin(cutting: Cutting) -> int:

@@ -59,6 +59,17 @@ class Options(Settings):
         "Set outliers aside",
         "Leave out measurements that are far from what the others predict.",
     )
+    inference: str = setting(
+        "auto",
+        "Inference",
+        "The E-step of the Bayesian methods: exact, or by message passing, which is approximate "
+        "and far faster on large data. Automatic chooses by the sizes.",
+        choices=("auto", "exact", "passing"),
+    )
+
+    def needing_exact(self) -> list[str]:
+        """The choices made here that message passing cannot honour on many pieces."""
+        return [f"{name}=True" for name in DATA_OPTIONS if getattr(self, name)]
 
 
 # The options that say how to take the data. They mean the same for every method.

@@ -22,10 +22,12 @@ from divsbl.solvers.baselines import (
 )
 from divsbl.solvers.divsbl import method as divsbl
 from divsbl.solvers.ep import method as divsbl_ep
+from divsbl.solvers.ep import passing as ep_passing
 from divsbl.solvers.functions import function_method
 from divsbl.solvers.joint import method as joint
 from divsbl.solvers.method import Method as Method
 from divsbl.solvers.method import SceneMethod
+from divsbl.solvers.pieces.method import by_passing, frame_overlap
 
 AnyMethod = str | Method | Callable[..., Any]
 
@@ -35,6 +37,7 @@ REGISTRY: dict[str, Method] = {
         "The paper's method: a variance for each coefficient and a correlation for each block.",
         divsbl.DivSBLOptions,
         divsbl.run,
+        passing=by_passing(divsbl.run_batch, divsbl.run),
         gives=("std", "gamma", "correlations"),
         general=True,
     ),
@@ -43,6 +46,7 @@ REGISTRY: dict[str, Method] = {
         "This project's method, not the paper's: the same prior, averaged over instead of fitted.",
         divsbl_ep.EPOptions,
         divsbl_ep.run,
+        passing=by_passing(ep_passing.run_batch, divsbl_ep.run),
         gives=("std", "gamma", "local_correlation"),
         general=True,
         uses_blocks=False,
@@ -52,6 +56,7 @@ REGISTRY: dict[str, Method] = {
         "Block sparse Bayesian learning: a variance for each block and one common correlation.",
         bsbl.BSBLOptions,
         bsbl.run,
+        passing=by_passing(bsbl.run_batch, bsbl.run),
         gives=("std", "gamma", "correlations"),
         general=True,
     ),
@@ -60,6 +65,7 @@ REGISTRY: dict[str, Method] = {
         "Pattern-coupled SBL: each variance is tied to its neighbours'.",
         pcsbl.PCSBLOptions,
         pcsbl.run,
+        passing=by_passing(pcsbl.run_batch, pcsbl.run),
         gives=("std", "gamma"),
         general=True,
         uses_blocks=False,
@@ -69,6 +75,7 @@ REGISTRY: dict[str, Method] = {
         "Sparse Bayesian learning: a variance for each coefficient, and no structure.",
         sbl.SBLOptions,
         sbl.run,
+        passing=by_passing(sbl.run_batch, sbl.run),
         gives=("std", "gamma"),
         general=True,
         uses_blocks=False,
@@ -147,7 +154,7 @@ REGISTRY: dict[str, Method] = {
         linear.run,
         learn=linear.learn,
         sample_size=512,
-        margin=linear.margin,
+        margin=frame_overlap,
         seconds=linear.seconds,
         refusal=linear.refusal,
         gives=("gamma",),

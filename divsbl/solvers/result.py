@@ -124,6 +124,8 @@ class Result:
     groups : ndarray of int, of shape (N,) for any K, or None
         If `groups` were given, each coefficient's place in `correlations`. Groups are numbered
         from 0 in the order in which they first appear.
+    inference : str or None
+        The E-step that ran: "exact" or "passing". None for methods that have no such choice.
 
     Examples
     --------
@@ -160,6 +162,7 @@ class Result:
     method: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
     groups: Ints | None = field(default=None, repr=False)
+    inference: str | None = None
     # The method itself, if it is a user's own and so may not be found by its name.
     _entry: Any = field(default=None, repr=False)
 

@@ -18,6 +18,8 @@ _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
 
 
 def is_ours(function: Any) -> bool:
+    while isinstance(function, functools.partial):
+        function = function.func
     return str(getattr(function, "__module__", "")).startswith("divsbl.")
 
 

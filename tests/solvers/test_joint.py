@@ -15,9 +15,9 @@ from divsbl.problems.observation import Observation
 from divsbl.problems.sensing.operator import Matrix
 from divsbl.problems.streams import generators
 from divsbl.solvers.baselines import linear, tv
+from divsbl.solvers.inference.modes import Modes
 from divsbl.solvers.joint import similar, spectrogram, windows
 from divsbl.solvers.joint.known_pixels import KnownPixels
-from divsbl.solvers.joint.modes import Modes
 from divsbl.solvers.joint.sound_prior import SoundPrior
 
 CAMERA = divsbl.load_sample("camera").astype(np.float32)

@@ -15,10 +15,12 @@ from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.correlation import Markov
 from divsbl.solvers.inference.e_step import EStep, Prior
 from divsbl.solvers.inference.em import EM, SPECTRUM_THRESHOLD, prune_option
+from divsbl.solvers.inference.passing import Messages
 from divsbl.solvers.inference.stall import compressible_restart, sparse_restart
 from divsbl.solvers.inference.start import Start, find_start, start_option
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
+from divsbl.solvers.pieces.solved import Solved, run_em
 from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result
 
@@ -47,6 +49,11 @@ def run(model: Model, options: BSBLOptions, monitor: Monitor) -> Result:
     if options.adapt_start and options.prune_threshold is None:
         return refined(_with_restart, model, options, monitor)
     return _learn(find_start(model, options.adapt_start), options, monitor).result(monitor.rounds)
+
+
+def run_batch(messages: Messages, batch: Batch, options: BSBLOptions, details: bool) -> Solved:
+    state = BSBL.start(batch, Blocks.covering(batch.n, options.block_size), options)
+    return run_em(state, messages, options.max_iter)
 
 
 def _with_restart(model: Model, options: BSBLOptions, monitor: Monitor) -> Result:

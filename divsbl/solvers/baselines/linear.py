@@ -16,7 +16,7 @@ from divsbl.problems.cutting import Cutting
 from divsbl.problems.observation import Observation
 from divsbl.problems.sensing.operator import Operator
 from divsbl.settings import Settings, setting
-from divsbl.solvers.joint.modes import unit_of, working_type
+from divsbl.solvers.inference.modes import unit_of, working_type
 from divsbl.solvers.method import Recovered, Report
 
 # The first coefficients, a tile's mean above all, are too unlike their neighbours to be smoothed.
@@ -126,11 +126,6 @@ def run(
     if report:
         report(estimate)
     return Recovered(estimate, noise_std, options.max_iter, gamma=gamma)
-
-
-def margin(cutting: Cutting) -> int:
-    """Each piece is filtered alone, but a frame of sound fades into the next."""
-    return 1 if cutting.kind == "audio" else 0
 
 
 def refusal(kind: str, operator: type[Operator]) -> str:

@@ -12,9 +12,11 @@ from divsbl.settings import setting
 from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.e_step import EStep, Prior
 from divsbl.solvers.inference.em import EM
+from divsbl.solvers.inference.passing import Messages
 from divsbl.solvers.inference.start import find_start, start_option
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
+from divsbl.solvers.pieces.solved import Solved, run_em
 from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result
 
@@ -54,6 +56,11 @@ def run(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:
     if not options.adapt_start:
         return _learn(model, options, monitor)
     return refined(_learn, model, options, monitor)
+
+
+def run_batch(messages: Messages, batch: Batch, options: PCSBLOptions, details: bool) -> Solved:
+    state = PCSBL.start(batch, options)
+    return run_em(state, messages, options.max_iter)
 
 
 def _learn(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:

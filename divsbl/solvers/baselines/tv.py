@@ -17,9 +17,9 @@ from divsbl.problems.observation import Observation
 from divsbl.problems.sensing.operator import SVD, Operator
 from divsbl.settings import Settings, setting
 from divsbl.solvers.baselines.least_norm import least_norm_samples
+from divsbl.solvers.inference.modes import Modes
 from divsbl.solvers.joint.first_guess import Guess, first_guess, photo_colouring, smooth_svd
 from divsbl.solvers.joint.known_pixels import KnownPixels
-from divsbl.solvers.joint.modes import Modes
 from divsbl.solvers.joint.noise import Noise
 from divsbl.solvers.joint.planes import from_plane, to_plane
 from divsbl.solvers.method import Recovered, Report

@@ -19,13 +19,15 @@ from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.correlation import Correlation, Dense, Markov, from_bands
 from divsbl.solvers.inference.e_step import EStep, Posterior, Prior
 from divsbl.solvers.inference.em import EM, SPECTRUM_THRESHOLD
+from divsbl.solvers.inference.passing import Messages
 from divsbl.solvers.inference.stall import sparse_restart
 from divsbl.solvers.inference.start import Start, find_start
 from divsbl.solvers.model import Model, Monitor
+from divsbl.solvers.pieces.solved import Solved, run_em
 from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result
 
-__all__ = ["DivSBL", "DivSBLOptions", "run"]
+__all__ = ["DivSBL", "DivSBLOptions", "run", "run_batch"]
 
 _FIRST_NOISE = 7e-3
 _REFERENCE_NOISE, _REFERENCE_THRESHOLD, _REFERENCE_TOLERANCE = 1e-3, 1e-2, 1e-4
@@ -48,6 +50,11 @@ def run(model: Model, options: DivSBLOptions, monitor: Monitor) -> Result:
     if adapt and options.prune_threshold is None:
         return refined(_with_restart, model, options, monitor)
     return _learn(find_start(model, adapt), options, monitor).result(monitor.rounds)
+
+
+def run_batch(messages: Messages, batch: Batch, options: DivSBLOptions, details: bool) -> Solved:
+    state = DivSBL.start(batch, Blocks.covering(batch.n, options.block_size), options)
+    return run_em(state, messages, options.max_iter)
 
 
 def _with_restart(model: Model, options: DivSBLOptions, monitor: Monitor) -> Result:

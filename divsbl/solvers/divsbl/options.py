@@ -63,3 +63,10 @@ class DivSBLOptions(Options):
         "this much, with 1e-4 as automatic.",
     )
     max_iter: int = round_limit(800)
+
+    def needing_exact(self) -> list[str]:
+        dense = {"preset": "reference", "toeplitz": False, "noise_rule": "block-trace"}
+        chosen = (
+            f"{name}={value!r}" for name, value in dense.items() if getattr(self, name) == value
+        )
+        return [*super().needing_exact(), *chosen]

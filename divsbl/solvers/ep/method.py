@@ -15,7 +15,8 @@ from divsbl.arrays import Floats
 from divsbl.memory import require_memory
 from divsbl.settings import setting
 from divsbl.solvers.ep.steps import State, part_unit, rounds, to_x
-from divsbl.solvers.ep.switching import LEVELS, Chain, smoothing_bytes
+from divsbl.solvers.ep.switching import LEVELS, Chain, Smoothed, smoothing_bytes
+from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.start import Start, dominant_start
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit, tolerance
@@ -27,7 +28,7 @@ _CORRELATIONS = (0.0, 0.99, 0.7, -0.9)
 _R_STAY = 0.95
 # A level jumps further than to its neighbour this much less often.
 _FAR_JUMP = 0.05
-_MOST_ROUNDS = 40
+MOST_ROUNDS = 40
 # The automatic tolerance is a share of σ/rms(y), held within these limits.
 _NOISE_SHARE, _TIGHTEST, _LOOSEST = 0.15, 2e-3, 1e-2
 # For collinear columns: the step, the rounds before the mean is taken, and the rounds in all.
@@ -113,7 +114,7 @@ def _learn(model: Model, options: EPOptions, monitor: Monitor) -> Result:
             "Give fewer vectors at a time, or use another method.",
         )
     start = _start(model)
-    chain = starting_chain(start, options)
+    chain = starting_chain(model.n, model.mean_energy, start.share, options)
     # Strongly collinear columns break EP's premise that cavities are independent, and it can run
     # away. Shorter steps often cure that. Sites centred on zero always do, at a cost in accuracy.
     first = (
@@ -140,7 +141,7 @@ def _start(model: Model) -> Start:
 
 def _follow(attempt: Iterator[_Estimate], options: EPOptions, monitor: Monitor) -> _Estimate | None:
     """Report an attempt's rounds up to its last. None if the attempt gives up."""
-    limit = options.max_iter or monitor.rounds + _MOST_ROUNDS
+    limit = options.max_iter or monitor.rounds + MOST_ROUNDS
     for estimate in attempt:
         if monitor.report(estimate.round) or estimate.converged or monitor.rounds >= limit:
             return estimate
@@ -184,11 +185,17 @@ def _centred(start: Start, chain: Chain, options: EPOptions, attempt: str) -> It
 
 
 def _settled(state: State, mean: Floats, previous: Floats, options: EPOptions) -> bool:
-    tol = options.tol
-    if tol is None:
-        automatic = _NOISE_SHARE * (state.noise_var / state.start.power) ** 0.5
-        tol = min(max(automatic, _TIGHTEST), _LOOSEST)
-    return bool(state.start.batch.moved_less(mean[None], previous[None], tol)[0])
+    batch = state.start.batch
+    tol = stopping_tolerance(batch, np.array([state.noise_var]), options)
+    return bool(batch.moved_less(mean[None], previous[None], tol)[0])
+
+
+def stopping_tolerance(batch: Batch, noise_var: Floats, options: EPOptions) -> Floats | float:
+    if options.tol is not None:
+        return options.tol
+    return np.minimum(
+        np.maximum(_NOISE_SHARE * np.sqrt(noise_var / batch.power), _TIGHTEST), _LOOSEST
+    )
 
 
 def _as_spikes(first: _Estimate, chain: Chain, options: EPOptions, taken: int) -> _Estimate | None:
@@ -226,16 +233,15 @@ def _refined(first: _Estimate, chain: Chain, options: EPOptions) -> _Estimate | 
     return averaged if energy(averaged.mean - first.mean) <= allowed else None
 
 
-def starting_chain(start: Start, options: EPOptions) -> Chain:
+def starting_chain(n: int, mean_energy: float, share: float, options: EPOptions) -> Chain:
     """A geometric ladder of levels, the last all but zero, that favours small steps."""
-    model = start.model
     # The top level must be able to hold a lone spike with all of the energy.
-    top = max(50, model.n / 10) * model.mean_energy
+    top = max(50, n / 10) * mean_energy
     rank = np.arange(LEVELS)
     levels = top / options.level_ratio**rank
-    levels[-1] = min(levels[-1] / 100, 2e-6 * model.mean_energy)
+    levels[-1] = min(levels[-1] / 100, 2e-6 * mean_energy)
     # The top level keeps any dominant coefficients, and the others move down to what is left.
-    levels[1:] *= start.share
+    levels[1:] *= share
     distance = np.abs(rank[:, None] - rank)
     leaving = np.where(distance == 1, 1.0, _FAR_JUMP)
     np.fill_diagonal(leaving, 0)
@@ -273,23 +279,35 @@ def noise_widening(state: State) -> float:
     model = state.model
     if model.noise_var is not None:
         return 1.0
-    spare = max((model.m - float(state.posterior.dof)) * model.parts, 1.0)
+    return widening_for((model.m - float(state.posterior.dof)) * model.parts)
+
+
+def widening_for(spare: float) -> float:
+    """The same for a σ² that was estimated from so many real numbers."""
+    spare = max(spare, 1.0)
     return min(spare / float(chdtri(spare, 1 - _NOISE_RISK)), _MOST_WIDENING)
 
 
 def _mixture(state: State) -> Floats:
     """The weights, means and standard deviations of each coefficient's Gaussians, one a level."""
     model, tilted, levels = state.model, state.tilted, state.chain.levels
-    weights = np.maximum(tilted.weights, 1e-300)
-    means = tilted.first / weights[:, None]
-    variances = tilted.second / weights - np.einsum("jpk,jpk->jk", means, means) / model.parts
-    # More noise widens a level in so far as the data, and not the prior, set its width.
-    by_data = levels / (levels + state.cavity_var[:, None])
-    variances *= 1 + (noise_widening(state) - 1) * by_data
-    mixture = np.empty((3, *means.shape))
-    mixture[0] = weights[:, None]
-    mixture[1] = part_unit(model) * means
-    mixture[2] = part_unit(model) * np.sqrt(np.maximum(variances, 1e-30))[:, None]
+    mixture = level_mixture(tilted, levels, state.cavity_var, noise_widening(state))
+    mixture[1:] *= part_unit(model)
     if model.is_complex:
         mixture = mixture[:, :, ::2] + 1j * mixture[:, :, 1::2]
     return mixture.reshape(3, model.n, *model.y.shape[1:], LEVELS)
+
+
+def level_mixture(tilted: Smoothed, levels: Floats, cavity_var: Floats, widening: float) -> Floats:
+    """(3, N, parts, levels), with the noise variance taken `widening` times larger."""
+    weights = np.maximum(tilted.weights, 1e-300)
+    means = tilted.first / weights[:, None]
+    variances = tilted.second / weights - np.einsum("jpk,jpk->jk", means, means) / means.shape[1]
+    # More noise widens a level in so far as the data, and not the prior, set its width.
+    by_data = levels / (levels + cavity_var[:, None])
+    variances *= 1 + (widening - 1) * by_data
+    mixture = np.empty((3, *means.shape))
+    mixture[0] = weights[:, None]
+    mixture[1] = means
+    mixture[2] = np.sqrt(np.maximum(variances, 1e-30))[:, None]
+    return mixture

@@ -21,7 +21,7 @@ _PSEUDO_COUNTS = 2.5
 # A Gaussian site can only narrow its cavity, so the tilted variance is capped at this share.
 _WIDEST = 0.9
 # The first and the lowest σ², as shares of y's power.
-_FIRST_NOISE, _LOWEST_NOISE = 0.03, 1e-6
+FIRST_NOISE, LOWEST_NOISE = 0.03, 1e-6
 # An oscillation shortens the step by this factor, down to a third of the one asked for.
 _SHORTENING = 0.7
 
@@ -91,15 +91,16 @@ def rounds(
     model, chain = start.model, prior
     site_mean: Floats = np.zeros((model.n, model.parts))
     site_std: Floats = np.sqrt(start.gamma(model.mean_energy))
-    noise_var = start.noise(_FIRST_NOISE * model.power)
-    lowest_noise = min(_LOWEST_NOISE * start.power, model.least_squares_noise)
+    noise_var = start.noise(FIRST_NOISE * model.power)
+    lowest_noise = min(LOWEST_NOISE * start.power, model.least_squares_noise)
     previous, last_movement = site_mean, math.inf
     while True:
         posterior = model.condition(site_std, noise_var, to_x(model, site_mean))
         cavity_mean, cavity_var = cavities(posterior, site_mean, part_unit(model))
         tilted = smooth(chain, cavity_mean, cavity_var)
         chain = learn_chain(prior, tilted)
-        noise_var = model.noise(max(update_noise(posterior, model), lowest_noise))
+        learned = update_noise(posterior.misfit, model.m - posterior.dof, model.parts)
+        noise_var = model.noise(max(float(learned), lowest_noise))
         yield State(start, site_mean, posterior, cavity_mean, cavity_var, tilted, chain, noise_var)
 
         if centred:
@@ -152,7 +153,10 @@ def match_sites(
     return mean + (mean - cavity_mean) * odds[:, None], np.sqrt(odds * noise)
 
 
-def update_noise(posterior: Posterior, model: Model) -> float:
-    """The mode of log σ under a flat prior on σ: MacKay's rule with one degree of freedom less."""
-    spare = max(model.m - float(posterior.dof), 1e-12)
-    return float(posterior.misfit) / max(spare - 1 / model.parts, spare / 2)
+def update_noise(misfit: Floats, spare: Floats, parts: int) -> Floats:
+    """The mode of log σ under a flat prior on σ: MacKay's rule with one degree of freedom less.
+
+    `spare` is M minus the degrees of freedom of the fit.
+    """
+    spare = np.maximum(spare, 1e-12)
+    return np.asarray(misfit / np.maximum(spare - 1 / parts, spare / 2))

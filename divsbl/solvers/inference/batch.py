@@ -86,8 +86,12 @@ class Batch(Batched):
         settled = self.moved_less(posterior.mean, previous, automatic if tol is None else tol)
         if tol is None and self._has_spectrum:
             step = _energies(posterior.mean - previous) / self.vectors
-            settled |= self.is_spectrum & (step <= _IDLE_STEP**2 * _energies(posterior.std))
+            settled |= self.is_idle(step, _energies(posterior.std))
         return settled
+
+    def is_idle(self, step: Floats, variance: Floats) -> Bools:
+        """Whether a spectrum's squared `step` is small beside its total posterior `variance`."""
+        return self.is_spectrum & (step <= _IDLE_STEP**2 * variance)
 
     def noise_is_unsettled(self, old: Floats, new: Floats) -> Bools:
         """Whether σ² is still falling towards the much lower one of least squares.

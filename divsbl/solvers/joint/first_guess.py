@@ -10,7 +10,7 @@ from divsbl.problems.cutting import Cutting
 from divsbl.problems.observation import Observation
 from divsbl.problems.sensing.operator import SVD, Matrix
 from divsbl.problems.transforms import basis_1d
-from divsbl.solvers.joint.modes import Modes
+from divsbl.solvers.inference.modes import Modes
 from divsbl.solvers.joint.noise import Noise
 
 # A coefficient's standard deviation falls with its frequency to this power. In a single column it

@@ -15,9 +15,9 @@ from divsbl.problems.cutting import Cutting
 from divsbl.problems.observation import Observation
 from divsbl.problems.sensing.operator import SVD, Operator
 from divsbl.settings import Settings, setting
+from divsbl.solvers.inference.modes import Modes, unit_of, working_type
 from divsbl.solvers.joint.filling import fill_picture
 from divsbl.solvers.joint.first_guess import first_guess, smooth_svd
-from divsbl.solvers.joint.modes import Modes, unit_of, working_type
 from divsbl.solvers.joint.mri import recover_frequencies
 from divsbl.solvers.joint.noise import Noise
 from divsbl.solvers.joint.picture_prior import picture_stages

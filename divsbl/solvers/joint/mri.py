@@ -13,8 +13,8 @@ from divsbl.heartbeat import checkpoint
 from divsbl.problems.observation import Observation
 from divsbl.solvers.baselines import tv
 from divsbl.solvers.baselines.least_norm import least_norm_samples
+from divsbl.solvers.inference.modes import Modes
 from divsbl.solvers.joint.known_pixels import EIGHT_BITS
-from divsbl.solvers.joint.modes import Modes
 from divsbl.solvers.joint.picture_prior import closing_prior
 from divsbl.solvers.joint.planes import blurred
 from divsbl.solvers.joint.prior import local_variances

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.solvers.joint.modes import Modes
+from divsbl.solvers.inference.modes import Modes
 from divsbl.solvers.joint.noise import Noise, mode_weights
 from divsbl.solvers.joint.prior import Denoised
 

@@ -1,0 +1,1 @@
+"""The Bayesian methods on many pieces at once, by message passing."""
