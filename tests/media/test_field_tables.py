@@ -403,3 +403,7 @@ def test_a_doubtful_clock_is_named():
 )
 def test_phi_as_pandas_writes_it(frame):
     np.testing.assert_array_equal(divsbl.load_matrix(frame.to_csv().encode()), frame.to_numpy())
+
+
+def test_a_second_row_of_names_is_no_undated_row():
+    assert_signal(b",ch,ch\n,1,2\n" + csv({"d": DAYS, "v": V, "o": OTHER}, header=False), V)

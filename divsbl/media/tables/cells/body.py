@@ -160,7 +160,10 @@ def undated_rows_above(rows: list[Row], start: int, shape: Shape) -> int:
     for count, (_, cells) in enumerate(reversed(rows[:start])):
         dates = [cell_at(cells, k).removeprefix("NaT") for k in shape.moments]
         if not any(map(is_missing, dates)) or not any(map(is_number, shape.values(cells))):
-            return count if all(shape.values(cells)) else 0
+            # Under a header with no name for the dates, whole numbers are a second row of names.
+            has_fraction = re.search(r"\d[.,]\d", " ".join(rows[start - count][1]))
+            is_header = all(shape.values(cells)) and (all(dates) or has_fraction)
+            return count if is_header else 0
     return 0
 
 
