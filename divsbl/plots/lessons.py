@@ -147,7 +147,7 @@ def fit_and_average(problem: Problem, results: Mapping[str, Result], long_run: R
         panels.title(panel, f"<b>{title}</b>")
         panels.axis("x", panel, "Round")
     panels.axis("y", 1, matches="y")
-    panels.axis("y", 2, type="log")
+    panels.axis("y", 2, type="log", dtick="D2", tickformat="~g")
     panels.axis("y", 3, rangemode="tozero")
     return panels.figure(margin=panels.layout["margin"] | {"l": 44})
 

@@ -197,7 +197,7 @@ def _draw_curves(
             true_level = np.full(len(curve), noise_std)
             panels.add(panel, line(true_level, TRUTH, "True σ", start=1, dash="dash"))
         if name == "nmse" and log_axis(curve)["type"] == "log":
-            panels.axis("y", panel, type="log")
+            panels.axis("y", panel, type="log", dtick=1, tickformat="~g")
     if curves:
         panels.axis("x", panels.count - 1, "Round")
 

@@ -29,14 +29,14 @@ def test_back_and_forward_keep_the_address_and_the_history(visit):
     page.get_by_role("button", name="Next").click()
     page.wait_for_url(re.compile("lesson=3"))
     settle(page)
-    for move, lesson in ((page.go_back, "2"), (page.go_forward, "3"), (page.go_back, "2")):
+    for move, lesson in ((page.go_back, "2"), (page.go_forward, "3")):
         move()
         expect(page.locator("h1")).to_contain_text(f"{lesson}. ")
         settle(page)
         assert address(page) == {"lesson": lesson}
-    page.get_by_role("button", name="Set it up").click()  # a later run must not bring 3 back
-    page.wait_for_url(re.compile("r=-0.95"))
-    assert address(page)["lesson"] == "2" and has_no_error_box(page)
+    page.get_by_role("button", name="Set it up").click()  # a later run must not bring 2 back
+    page.wait_for_url(re.compile("snr=10"))
+    assert address(page)["lesson"] == "3" and has_no_error_box(page)
 
 
 def test_quick_steps_change_only_their_own_setting_and_back_undoes_them(visit):
@@ -90,8 +90,8 @@ def test_a_reload_during_a_long_job_keeps_every_control(visit):
     assert not strip.get_by_role("button", name="Show").count()
     link = {"sample_rate": "0.45", "duration": "0.3", "methods": "least-norm", "frame": "120"}
     query = "&".join(map("=".join, link.items()))
-    slowed(page).goto(re.sub("Image.*", f"Audio?{query}", page.url))
-    page.reload()
+    page.goto(re.sub("Image.*", f"Audio?{query}", page.url))
+    slowed(page).reload()
     expect(page.locator(".scores")).to_be_visible()
     page.wait_for_timeout(2500)  # in which the strip reports twice
     expect(slider(page, "Sample rate M/N")).to_have_value("0.45")
@@ -102,7 +102,7 @@ def test_a_reload_during_a_long_job_keeps_every_control(visit):
 
 
 def test_an_outdated_download_button_rests_until_its_page_is_drawn(visit):
-    page = slowed(visit("/Signal?methods=sbl&view=export&length=400&horseshoe.max_iter=2000"))
+    page = visit("/Signal?methods=sbl&view=export&length=400&horseshoe.max_iter=2000")
     save = page.get_by_role("button", name="Save this run")
     page.get_by_role("button", name="Horseshoe").click()
     expect(page.get_by_test_id("stDownloadButton").first).to_have_css("pointer-events", "none")

@@ -18,7 +18,7 @@ def open_page(name, **parameters):
 
 def ran(app_or_widget):
     app = app_or_widget.run()
-    assert not app.exception
+    assert not app.exception, [(error.message, error.stack_trace[-3:]) for error in app.exception]
     return app
 
 

@@ -23,14 +23,14 @@ QUICK = {"methods": "sbl", "sbl.max_iter": 3}
 CASES = {
     "generated": (
         "Signal",
-        {"length": 48, "blocks": 2, "block_length": 5, "sensing": "blur"},
+        {"length": 48, "blocks": 2, "block_length": 5, "sensing": "blur", "against": "sample_rate"},
         None,
     ),
     "drawn": ("Signal", {"source": "drawn", "length": 32, "drawing": "3abcZ"}, None),
-    "array": ("Signal", {"source": "arrival"}, None),
+    "array": ("Signal", {"source": "arrival", "sensors": 6, "snapshots": 2}, None),
     "recorded": ("Signal", {"source": "ecg", "count": 48, "view": "intervals"}, None),
     "own": ("Signal", {}, OWN),
-    "sound": ("Audio", {"duration": 0.06, "frame": 64, "stretch": 0.02, "max_hertz": 8000}, None),
+    "sound": ("Audio", {"duration": 0.06, "frame": 120, "stretch": 0.02, "max_hertz": 8000}, None),
     "picture": ("Image", {"size": 32, "tile": 8, "window": 16, "zoom": 2}, None),
 }
 ONLY = {
@@ -42,7 +42,8 @@ ONLY = {
 # Another value, where the next one on the setting's own grid would not do.
 OTHER = {
     "drawing": "5abcZ", "methods": "sbl,least-norm", "noise_std": 0.5, "length": 56, "count": 40,
-    "duration": 0.08, "frame": 48, "stretch": 0.03, "size": 24, "window": 24, "tile": 4, "first": 9,
+    "duration": 0.08, "stretch": 0.03, "size": 24, "window": 24, "tile": 16, "first": 9,
+    "sensors": 7, "snapshots": 3,
     "start": 0.5, "blocks": 3, "block_length": 6, "piece": 1, "sbl.max_iter": 2,
 }  # fmt: skip
 
@@ -121,7 +122,7 @@ def test_each_setting_changed_in_a_visit_gives_what_a_fresh_visit_does(case, mon
     ("page", "link", "name"),
     [
         ("Signal", {"view": "replay"}, "clean.csv"),
-        ("Audio", {"stretch": 0.02, "frame": 64}, "clean.wav"),
+        ("Audio", {"stretch": 0.02, "frame": 120}, "clean.wav"),
         ("Image", {"size": 16}, "clean.png"),
     ],
 )

@@ -2,6 +2,7 @@
 
 const NARROW_PIXELS = 480, NARROW_TEXT = 11, LEAST_DRAG = 8, REST_MILLISECONDS = 150;
 const GRID = "rgba(134, 142, 150, 0.25)";
+const AXIS_TITLE_PIXELS = 48, TITLE_AND_TOOLS_PIXELS = 360;
 const OFF_SCREEN_MILLISECONDS = 400;
 const CONFIG = {
   displayModeBar: false, showTips: false, doubleClick: "reset",
@@ -94,6 +95,7 @@ class Chart {
 
   layoutNow({ layout }) {
     const fitted = fitTo((this.width = this.stage.clientWidth), structuredClone(layout));
+    this.root.classList.toggle("tight", (layout.margin?.b ?? 0) < AXIS_TITLE_PIXELS || this.width < TITLE_AND_TOOLS_PIXELS);
     if (this.root.matches(":fullscreen")) fitted.height = this.root.clientHeight - this.player.bar.offsetHeight - 48;
     return fitted;
   }

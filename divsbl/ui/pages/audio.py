@@ -33,11 +33,11 @@ _SEARCHED_SECONDS = 60
 
 
 def show() -> None:
-    with results.data_page("audio", _sidebar) as bench:
-        _body(bench, cast(AudioScene, bench.scene), cast(AudioScene, bench.window))
+    results.data_page("audio", _sidebar, _body)
 
 
-def _body(bench: Workbench, scene: AudioScene, window: AudioScene) -> None:
+def _body(bench: Workbench) -> None:
+    scene, window = cast(AudioScene, bench.scene), cast(AudioScene, bench.window)
     summary = _summary(bench, scene)
     offer, status = results.heading(bench, "Audio", summary)
     waiting = st.empty()

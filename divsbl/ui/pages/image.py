@@ -29,11 +29,11 @@ _LARGEST_WINDOW = 256
 
 
 def show() -> None:
-    with results.data_page("image", _sidebar) as bench:
-        _body(bench, cast(ImageScene, bench.scene), cast(ImageScene, bench.window))
+    results.data_page("image", _sidebar, _body)
 
 
-def _body(bench: Workbench, scene: ImageScene, window: ImageScene) -> None:
+def _body(bench: Workbench) -> None:
+    scene, window = cast(ImageScene, bench.scene), cast(ImageScene, bench.window)
     summary = _summary(bench, scene)
     offer, status = results.heading(bench, "Image", summary)
     waiting = st.empty()

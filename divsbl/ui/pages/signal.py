@@ -32,19 +32,22 @@ _STYLE = f"<style>{Path(__file__).with_suffix('.css').read_text(encoding='utf-8'
 
 
 def show() -> None:
-    with results.data_page("signal", signal_controls.sidebar) as bench:
-        st.html(_STYLE)
-        source = bench.store["source"]
-        if source == MEASUREMENTS and "phi" not in bench.uploads:
-            st.title("Your own measurements", anchor=False)
-            st.info(
-                "Upload the matrix Φ and the measurements y above. Both may be complex, Φ may be "
-                "sparse, and y may have a column for each of several vectors."
-            )
-        elif source == UPLOAD and not bench.store["fill_gaps"] and signal_controls.has_gaps(bench):
-            _offer_to_fill(bench)
-        else:
-            _body(bench)
+    results.data_page("signal", signal_controls.sidebar, _result_or_request)
+
+
+def _result_or_request(bench: Workbench) -> None:
+    st.html(_STYLE)
+    source = bench.store["source"]
+    if source == MEASUREMENTS and "phi" not in bench.uploads:
+        st.title("Your own measurements", anchor=False)
+        st.info(
+            "Upload the matrix Φ and the measurements y above. Both may be complex, Φ may be "
+            "sparse, and y may have a column for each of several vectors."
+        )
+    elif source == UPLOAD and not bench.store["fill_gaps"] and signal_controls.has_gaps(bench):
+        _offer_to_fill(bench)
+    else:
+        _body(bench)
 
 
 def _offer_to_fill(bench: Workbench) -> None:

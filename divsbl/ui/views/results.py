@@ -1,7 +1,7 @@
 """The body of the Signal, Audio and Image pages: run the methods, and offer the long work."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -33,8 +33,9 @@ _PREVIEW_SECONDS = 0.35
 _SLOW_PREVIEW_SECONDS = 1.5
 
 
-@contextmanager
-def data_page(kind: str, sidebar: Callable[[Workbench], None]) -> Iterator[Workbench]:
+def data_page(
+    kind: str, sidebar: Callable[[Workbench], None], body: Callable[[Workbench], None]
+) -> None:
     with shell.page(kind.title()):
         bench = Workbench(kind)
         if parameters := link_parameters():
@@ -46,7 +47,7 @@ def data_page(kind: str, sidebar: Callable[[Workbench], None]) -> Iterator[Workb
         with st.sidebar:
             sidebar(bench)
         shell.publish(bench.store)
-        yield bench
+        body(bench)
 
 
 def _leave_whole_file_if_idle(bench: Workbench, from_link: bool) -> None:
