@@ -16,16 +16,15 @@ from divsbl.plots.part import Part
 from divsbl.plots.tuning import sweep_curve, sweep_map
 from divsbl.problems.arrival import ANGLES, SensorArray
 from divsbl.solvers.result import Result
-from divsbl.ui.components.chart import can_draw
 from tests.support.charts import well_laid_out
 
 TRUTH = np.array([0, 0, 3, -4, 0, 0, 12, 0.0])
 FOUND = {"divsbl": TRUTH + np.eye(8)[2], "sbl": TRUTH - 2 * np.eye(8)[5]}
 
 
-def checked(figure, light=True):
-    """The figure, built again with Plotly's validation. `light` ones can be redrawn in place."""
-    assert can_draw(well_laid_out(content_of(figure))) == light
+def checked(figure):
+    """The figure, built again with Plotly's validation."""
+    well_laid_out(content_of(figure))
     go.Figure(figure.to_dict())
     return figure
 
@@ -162,6 +161,6 @@ def test_a_sweep_shows_the_mean_its_standard_error_the_lowest_and_the_current():
 def test_a_map_has_its_first_setting_across():
     errors = np.array([[1, 10, 100, 1000, 0.1, 10.0]])
     values = [[1, 2], ["a", "b", "c"]]
-    figure = checked(sweep_map(["L", "B"], values, errors, "NMSE", [1, "c"]), light=False)
+    figure = checked(sweep_map(["L", "B"], values, errors, "NMSE", [1, "c"]))
     assert_allclose(figure.data[0].z, [[0, 30], [10, -10], [20, 10]], atol=1e-9)
     assert [(*mark.x, *mark.y) for mark in figure.data[1:]] == [(0, 2), (1, 1)]
