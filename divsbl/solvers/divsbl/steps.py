@@ -33,11 +33,11 @@ def surviving_blocks(gamma: Floats, blocks: Blocks, threshold: Floats) -> Bools:
 
 def update_variances(scale: Floats, moments: Floats, correlation: Correlation) -> Floats:
     """Line 8: the new √γ, each entry using those already updated."""
-    growth = np.empty(scale.shape)
+    updated = np.empty(scale.shape)
     for_all_pieces = (scale.size, -1)  # B⁻¹ is zero between pieces, as it is between blocks
     inverse = correlation.inverse_bands().reshape(for_all_pieces)
-    _variance_sweep(inverse, moments.reshape(for_all_pieces), growth.ravel())
-    return scale * growth
+    _variance_sweep(inverse, moments.reshape(for_all_pieces), scale.ravel(), updated.ravel())
+    return updated
 
 
 def common_correlation(estimates: Floats, blocks: Blocks) -> Floats:
@@ -119,19 +119,25 @@ def _reach_threshold(gamma: Floats, lengths: Ints, threshold: Floats, active: Bo
 
 
 @kernel
-def _variance_sweep(inverse: Floats, moments: Floats, growth: Floats) -> None:
-    n, width = len(growth), min(inverse.shape[1], moments.shape[1])
+def _variance_sweep(inverse: Floats, moments: Floats, scale: Floats, updated: Floats) -> None:
+    n, width = len(scale), min(inverse.shape[1], moments.shape[1])
+    # Until the end, `updated` holds the old √γ over the new, which is what later entries need.
     for j in range(n):
+        if scale[j] == 0:
+            updated[j] = 1.0
+            continue
         a = inverse[j, 0] * moments[j, 0]
         t = 0.0
         for lag in range(1, width):
-            if j >= lag:
-                t += inverse[j - lag, lag] * moments[j - lag, lag] / growth[j - lag]
             if j + lag < n:
                 t += inverse[j, lag] * moments[j, lag]
-        # The paper's 2A/(√(T² + 4A) − T), in whichever form does not cancel.
+            if j >= lag and inverse[j - lag, lag] != 0:
+                t += inverse[j - lag, lag] * moments[j - lag, lag] * updated[j - lag]
+        # The inverse of the paper's 2A/(√(T² + 4A) − T), in whichever form does not cancel.
         root = math.sqrt(t * t + 4 * a)
-        growth[j] = max(2 * a / (root - t) if t < 0 else (root + t) / 2, 1e-8)
+        updated[j] = min((root - t) * (0.5 / a) if t < 0 else 2 / (root + t), 1e8)
+    for j in range(n):
+        updated[j] = scale[j] / updated[j]
 
 
 @kernel

@@ -54,7 +54,7 @@ def run_batch(messages: Messages, batch: Batch, options: ep.EPOptions, details: 
             step = np.vecdot(mean - previous, mean - previous)
             settled |= batch.is_idle(step, variance.sum(axis=1))
         done = settled | (k == last_round) | ~np.isfinite(mean.sum(axis=1) + noise_var)
-        for place, piece in enumerate(pieces):
+        for place, piece in enumerate(pieces.tolist()):
             if not done[place]:
                 chains[piece] = learn_chain(first, tilted[place])
             elif details:

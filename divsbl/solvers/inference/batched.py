@@ -1,7 +1,8 @@
 """Records that describe a batch of pieces: problems that share Φ and are otherwise independent."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -24,7 +25,13 @@ class Batched:
         count = np.count_nonzero(chosen)
         if count in (0, len(chosen)):
             return self if count else other
-        return _combine([self, other], lambda pair: np.where(chosen, pair[0].T, pair[1].T).T.copy())
+
+        def merged(pair: list[Any]) -> Any:
+            values = pair[1].copy()
+            values[chosen] = pair[0][chosen]
+            return values
+
+        return _combine([self, other], merged)
 
     @classmethod
     def join(cls, batches: Sequence[Self]) -> Self:
@@ -32,11 +39,17 @@ class Batched:
 
 
 def _combine(records: Sequence[_Record], rule: Callable[[list[Any]], Any]) -> _Record:
+    first = records[0]
     changes = {}
-    for field in fields(records[0]):
-        values = [getattr(record, field.name) for record in records]
+    for name in _field_names(type(first)):  # type: ignore[arg-type]
+        values = [getattr(record, name) for record in records]
         if isinstance(values[0], np.ndarray):
-            changes[field.name] = rule(values)
-        elif isinstance(values[0], Batched):
-            changes[field.name] = _combine(values, rule)
-    return replace(records[0], **changes)
+            changes[name] = rule(values)
+        else:
+            changes[name] = _combine(values, rule) if isinstance(values[0], Batched) else values[0]
+    return type(first)(**changes)
+
+
+@cache
+def _field_names(record: type[Batched]) -> list[str]:
+    return [field.name for field in fields(record)]

@@ -55,12 +55,13 @@ class Messages:
     guess_var: Floats | None = None
     damping: float = DAMPING
     rounds: int = 0
+    sent: Extrinsic | None = None  # the LMMSE step that ended the last call of `condition`
 
     def take(self, pieces: Bools) -> Self:
         guess_var = None if self.guess_var is None else self.guess_var[pieces]
-        return replace(
-            self, lmmse=self.lmmse.take(pieces), guess=self.guess[pieces], guess_var=guess_var
-        )
+        sent = None if self.sent is None else Extrinsic(*(part[pieces] for part in self.sent))
+        lmmse, guess = self.lmmse.take(pieces), self.guess[pieces]
+        return replace(self, lmmse=lmmse, guess=guess, guess_var=guess_var, sent=sent)
 
     def send(self, noise_var: Floats) -> Extrinsic:
         """The LMMSE step."""
@@ -83,12 +84,14 @@ class Messages:
         """One round under a Gaussian prior. It cannot tell the cost, which is NaN."""
         if self.guess_var is None:
             self.guess_var = prior.gamma.mean(axis=1)
-        sent = self.send(noise_var)
+        sent = self.sent or self.send(noise_var)
         z_mean, covariance, explained = smooth(prior, sent.observed, sent.noise_var)
         mean = z_mean * (prior.scale if z_mean.ndim == 2 else prior.scale[:, :, None])
         variance = np.empty(len(mean))
         _mean_variance(prior.scale, covariance, variance)
         self.receive(sent, mean, variance)
+        # The round ends with the LMMSE step, so that σ² sees at once what was pruned.
+        sent = self.sent = self.send(noise_var)
         cost = np.full(len(mean), np.nan)
         return Posterior(
             prior.scale, mean, z_mean, covariance, explained, sent.dof, sent.misfit, cost

@@ -47,6 +47,11 @@ def _smooth(
         tau, first = noise_var[piece], piece * n
         for j in range(first, first + n):
             r, g = 0.0 if link is None else link[j], scale[j]
+            if g == 0 and (r == 0 or explained[j - 1] == 0):  # pruned
+                explained[j], bands[j, 0] = 0.0, 1.0
+                for part in range(parts):
+                    mean[j, part] = 0.0
+                continue
             # Branching at a block's start lets the processor work on several blocks at once.
             if r == 0:
                 precision = 1 / (g * g + tau)
@@ -66,9 +71,9 @@ def _smooth(
                 mean[j, part] = predicted + gain * (observed[j, part] - g * predicted)
         for j in range(first + n - 1, first - 1, -1):
             r = 0.0 if link is None or j + 1 == first + n else link[j + 1]
-            if r == 0:
+            if r == 0 or explained[j + 1] == 0:
                 if has_lag_one:
-                    bands[j, 1] = 0.0
+                    bands[j, 1] = r
                 continue
             known = r * r * explained[j]
             gain = r * bands[j, 0] / (1 - known)

@@ -19,9 +19,9 @@ from divsbl.solvers.pieces.units import ROUNDING, Pieces, Rotation
 from divsbl.solvers.result import Result
 
 # The places that the envelope is learned from, and the coefficients that fit the cache together.
-_SAMPLE_PLACES, _BATCH_VALUES = 128, 2**16
+_SAMPLE_PLACES, _BATCH_VALUES = 128, 2**17
 # A piece has diverged if it leaves more of y than this multiple of its noise and this share of y.
-_NOISE_MULTIPLE, _POWER_SHARE = 3, 0.02
+_NOISE_MULTIPLE, _POWER_SHARE = 3, 0.15
 
 ExactSolver = Callable[[Model, Any, Monitor], Result]
 

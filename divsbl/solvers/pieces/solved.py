@@ -47,8 +47,11 @@ class Solved:
 
     def blank_like(self, count: int) -> "Solved":
         """Room for so many pieces, which are zero until they are `put`."""
-        rows = {k: np.zeros((count, *v.shape[1:]), v.dtype) for k, v in self._arrays().items()}
-        return replace(self, **rows | {"converged": np.ones(count, bool)})
+        rows: dict[str, Any] = {
+            k: np.zeros((count, *v.shape[1:]), v.dtype) for k, v in self._arrays().items()
+        }
+        rows["converged"][:] = True
+        return replace(self, **rows)
 
     def put(self, pieces: Ints, part: "Solved") -> None:
         for name, values in part._arrays().items():

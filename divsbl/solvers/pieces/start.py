@@ -65,13 +65,15 @@ def learn_envelope(pieces: Pieces, channels: int, measured: Floats) -> Envelope:
         found, expected = gaussian_filter1d(sums, _SMOOTHING, mode="constant") + 1e-12
         shapes = envelope.shapes * found / expected
         misfit, spare = (posterior.misfit / noise_var)[heard], (pieces.m - posterior.dof)[heard]
-        ratio = envelope.noise_ratio * misfit.sum() / max(spare.sum(), 1e-12)
+        ratio = envelope.noise_ratio * float(misfit.sum()) / max(float(spare.sum()), 1e-12)
         envelope = Envelope(shapes / shapes.mean(axis=1, keepdims=True), min(float(ratio), 1.0))
     return envelope
 
 
 def first_batch(pieces: Pieces, n: int, envelope: Envelope | None) -> Batch:
     count, share = len(pieces.share), np.maximum(pieces.share, ROUNDING)
+    fitted: Floats
+    noise_var: Floats
     if envelope is None:
         fitted, noise_var = np.zeros((count, 1)), np.full(count, np.nan)
     else:

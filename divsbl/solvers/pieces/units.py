@@ -33,7 +33,8 @@ class Rotation:
     def of(cls, observation: Observation, fits_level: bool) -> "Rotation":
         operator, n = observation.operator, observation.cutting.n
         phi = operator.in_basis(observation.cutting.basis)
-        kept, pull, level = np.eye(len(phi)), np.zeros(n), _level_measured(operator, n)
+        kept: Floats = np.eye(len(phi))
+        pull, level = np.zeros(n), _level_measured(operator, n)
         if fits_level:
             kept = np.linalg.qr(level[:, None], mode="complete")[0][:, 1:]
             pull = level @ phi / (level @ level)
