@@ -30,6 +30,13 @@ def test_copies_and_masked_rows_are_left_out_of_every_check(kind, vectors):
     )
 
 
+@pytest.mark.parametrize("copy", [np.negative, lambda a: 2.5 * a, np.float32])
+def test_a_scaled_or_rounded_copy_is_no_new_measurement(copy):
+    phi, y, _ = small()
+    result = divsbl.solve(np.r_[phi, copy(phi)], np.r_[y, copy(y)])
+    assert result.noise_std == pytest.approx(divsbl.solve(phi, y).noise_std)
+
+
 def test_real_repeats_all_count():
     rng = np.random.default_rng(0)
     phi = rng.standard_normal((20, 3)).repeat(3, axis=0)

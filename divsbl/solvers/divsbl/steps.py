@@ -129,7 +129,7 @@ def _variance_sweep(inverse: Floats, moments: Floats, scale: Floats, updated: Fl
         a = inverse[j, 0] * moments[j, 0]
         t = 0.0
         for lag in range(1, width):
-            if j + lag < n:
+            if j + lag < n and inverse[j, lag] != 0:
                 t += inverse[j, lag] * moments[j, lag]
             if j >= lag and inverse[j - lag, lag] != 0:
                 t += inverse[j - lag, lag] * moments[j - lag, lag] * updated[j - lag]

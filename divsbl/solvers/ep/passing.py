@@ -7,6 +7,7 @@ from divsbl.heartbeat import checkpoint
 from divsbl.solvers.ep import method as ep
 from divsbl.solvers.ep.steps import FIRST_NOISE, LOWEST_NOISE, learn_chain, update_noise
 from divsbl.solvers.ep.switching import LEVELS, Chain, Smoothed, smooth
+from divsbl.solvers.ep.warm_start import warm_start
 from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.passing import Messages
 from divsbl.solvers.model import Y_RMS
@@ -35,6 +36,8 @@ def run_batch(messages: Messages, batch: Batch, options: ep.EPOptions, details: 
         options.max_iter or ep.MOST_ROUNDS,
     )
     previous: Floats = np.zeros((count, n))
+    if not batch.is_spectrum.any():
+        chains, noise_var, previous = warm_start(messages, batch, first, noise_var)
     for k in range(1, last_round + 1):
         checkpoint()
         sent, unit = messages.send(noise_var), np.sqrt(batch.mean_energy)

@@ -17,7 +17,7 @@ from divsbl.solvers.inference.start import Start
 from divsbl.solvers.model import Model
 from divsbl.solvers.parts import as_parts, energy
 
-_PSEUDO_COUNTS = 2.5
+PSEUDO_COUNTS = 2.5
 # A Gaussian site can only narrow its cavity, so the tilted variance is capped at this share.
 _WIDEST = 0.9
 # The first and the lowest σ², as shares of y's power.
@@ -129,7 +129,7 @@ def cavities(posterior: Posterior, site_mean: Floats, unit: float) -> tuple[Floa
 def learn_chain(prior: Chain, tilted: Smoothed) -> Chain:
     """Expected counts, plus the starting chain as pseudo-counts."""
     counts = (tilted.pair_counts + tilted.pair_counts.T) / 2
-    counts += _PSEUDO_COUNTS * LEVELS * prior.pairs
+    counts += PSEUDO_COUNTS * LEVELS * prior.pairs
     r_counts = tilted.r_evidence.sum(axis=0) + 1
     return Chain(
         prior.levels, counts / counts.sum(), prior.r, r_counts / r_counts.sum(), prior.r_stay

@@ -40,7 +40,7 @@ _FRESH, _CARRIED, _VARIANCE, _PP, _UP, _UPDATED_WEIGHT, _UPDATED_VARIANCE = rang
 
 
 @scalar
-def _exp(x: float) -> float:
+def clipped_exp(x: float) -> float:
     """exp(x), clipped, in plain arithmetic so that loops over it vectorise."""
     t = min(max(x, LOWEST_EXPONENT), _HIGHEST_EXPONENT) / 1024
     t = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t / 720)))))
@@ -145,7 +145,7 @@ def filter_chain(
             if several is not None:
                 sharpness = _power(sharpness, counted)
             distance = (uu - 2 * scale * up + scale * scale * pp) * precision
-            old = now[_CARRIED + s] * sharpness * _exp(log_peak[s] - counted / 2 * distance)
+            old = now[_CARRIED + s] * sharpness * clipped_exp(log_peak[s] - counted / 2 * distance)
             gain, rest = variance * scale * precision, c * precision
             now[_VARIANCE + s], now[_UPDATED_VARIANCE + s] = variance, variance * rest
             now[_UPDATED_WEIGHT + s] = old
@@ -224,7 +224,7 @@ def combine(
             from_left, fresh_left = left[_UPDATED_WEIGHT + s] / prior, left[_FRESH + s] / prior
             w0 = fresh_left * right[_FRESH + s] * likelihood[s]
             w1, w2 = from_left * right[_FRESH + s], fresh_left * right[_UPDATED_WEIGHT + s]
-            w3 = from_left * right[_CARRIED + s] * sharpness * _exp(counted / 2 * agreement)
+            w3 = from_left * right[_CARRIED + s] * sharpness * clipped_exp(counted / 2 * agreement)
             weight, of_m1 = w0 + w1 + w2 + w3, w1 + w3 * by_m1
             square = w0 * (v0 + gain0 * gain0 * uu) + w1 * (v1 + m1m1) + w2 * (v2 + m2m2)
             moments[s] = weight

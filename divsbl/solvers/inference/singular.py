@@ -12,9 +12,11 @@ from divsbl.solvers.inference.passing import Extrinsic
 
 # The residual may lower the guess's error variance to this share, before the two are averaged.
 _LEAST_SHARE = 0.3
+# After so many rounds the predicted variance stands alone. Only then are the limit's means exact.
+_TUNED_ROUNDS = 40
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SingularLMMSE:
     """z = strength∘(right·x) + white noise, with one real row a piece. See `Modes`.
 
@@ -25,6 +27,7 @@ class SingularLMMSE:
     strength: Floats
     right: Operator
     basis: Floats | None = None
+    rounds: int = 0
 
     def take(self, pieces: Bools | Ints) -> Self:
         chosen = np.arange(len(self.z))[pieces]
@@ -38,12 +41,30 @@ class SingularLMMSE:
 
     def correct(self, guess: Floats, guess_var: Floats, noise_var: Floats) -> Extrinsic:
         residual, totals = self.residual(guess), np.empty((4, len(guess)))
+        self.rounds += 1
+        if self.rounds <= _TUNED_ROUNDS:
+            guess_var = guess_var.copy()
+            _tune(residual, self.strength, guess_var, noise_var)
         _weigh(residual, self.strength, guess_var, noise_var, guess.shape[1], totals)
         observed = self.right.adjoint(residual)
         if self.basis is not None:
             observed = observed @ self.basis.T
         observed += guess
         return Extrinsic(observed, *totals)
+
+
+@kernel
+def _tune(residual: Floats, strength: Floats, guess_var: Floats, noise_var: Floats) -> None:
+    """A piece is too short for the predicted error variance to be reliable. One scoring step on the
+    likelihood of the residual gives a second value, and their geometric mean is taken."""
+    for p in range(len(residual)):
+        v, excess, information = guess_var[p], 0.0, 0.0
+        for i in range(len(strength)):
+            s2 = float(strength[i]) ** 2
+            share = s2 / (v * s2 + noise_var[p]) ** 2
+            excess += share * (float(residual[p, i]) ** 2 - noise_var[p])
+            information += share * s2
+        guess_var[p] = (v * max(excess / information, _LEAST_SHARE * v)) ** 0.5
 
 
 @kernel
@@ -54,15 +75,6 @@ def _weigh(
     m, weight = len(strength), np.empty(len(strength))
     for p in range(len(residual)):
         v, sigma2, row = guess_var[p], noise_var[p], residual[p]
-        # A piece is too short for the predicted v to be reliable. One scoring step on the
-        # likelihood of the residual gives a second value, and their geometric mean is taken.
-        excess = information = 0.0
-        for i in range(m):
-            s2 = float(strength[i]) ** 2
-            share = s2 / (v * s2 + sigma2) ** 2
-            excess += share * (float(row[i]) ** 2 - sigma2)
-            information += share * s2
-        v = (v * max(excess / information, _LEAST_SHARE * v)) ** 0.5
         dof = misfit = 0.0
         for i in range(m):
             s2 = float(strength[i]) ** 2
