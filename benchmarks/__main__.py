@@ -3,7 +3,17 @@ from pathlib import Path
 
 import click
 
-from benchmarks import accuracy, classroom, dashboard, estimates, scaling, solvers, whole
+from benchmarks import (
+    accuracy,
+    classroom,
+    dashboard,
+    estimates,
+    joint,
+    mri,
+    passing,
+    scaling,
+    solvers,
+)
 from divsbl.execution.workers import core_count
 
 SECTIONS = {
@@ -12,7 +22,9 @@ SECTIONS = {
     "dashboard": dashboard.run,
     "accuracy": accuracy.run,
     "suggest": accuracy.suggestions,
-    "whole": whole.run,
+    "joint": joint.run,
+    "passing": passing.run,
+    "mri": mri.run,
     "estimates": estimates.run,
     "classroom": classroom.run,
 }

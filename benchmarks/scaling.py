@@ -1,4 +1,4 @@
-"""Cores, length and size."""
+"""Cores, length and size, with the exact E-step."""
 
 import subprocess
 import sys
@@ -16,7 +16,7 @@ picture = divsbl.load_sample("astronaut")
 divsbl.reconstruct(picture, size=32, workers=1)
 print(flush=True); sys.stdin.readline()
 started = time.perf_counter()
-divsbl.reconstruct(picture, workers=1)
+divsbl.reconstruct(picture, workers=1, inference="exact")
 print(time.perf_counter() - started)
 """
 _LARGE = """
@@ -47,14 +47,14 @@ def run(_reference):
     ]
     table("N = 5,000 and M = 1,500", ["", "s", "NMSE", "Peak MB, whole process"], large)
     start_pool(core_count()).result()
-    divsbl.reconstruct(divsbl.load_sample("astronaut"), "divsbl-ep", size=200)
+    divsbl.reconstruct(divsbl.load_sample("astronaut"), "divsbl-ep", size=200, inference="exact")
     _cores()
     _length()
 
 
 def _timed(data, method="divsbl"):
     with watched() as found:
-        error = divsbl.reconstruct(data, method).nmse
+        error = divsbl.reconstruct(data, method, inference="exact").nmse
     return [found["seconds"], error, found["mb"]]
 
 

@@ -12,7 +12,8 @@ from divsbl.settings import unknown_name
 
 SOUNDS = ("speech", "guitar", "piano", "tabla")
 STUDY_PICTURES = ("chelsea", "camera", "astronaut", "coffee")
-PICTURES = (*STUDY_PICTURES, "pagoda", "head", "phantom")
+PHOTOS = (*STUDY_PICTURES, "pagoda")
+PICTURES = (*PHOTOS, "head", "phantom")
 
 
 def app_folder() -> Path:

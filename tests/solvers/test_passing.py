@@ -130,12 +130,15 @@ def test_a_piece_fits_its_measurements_in_the_callers_units(sensing):
         problem = scene.problem(index)
         scene.place(canvas, index, result.mean)
         assert result.noise_std == pytest.approx(problem.noise_std, rel=1e-4)
-        held.append(np.abs(result.mean - problem.x) <= 1.96 * result.std)
+        held.append(
+            np.where(result.std, np.abs(result.mean - problem.x) <= 1.96 * result.std, np.nan)
+        )
         exact = divsbl.solve(problem.phi, problem.y, noise_std=problem.noise_std)
-        held_exactly.append(np.abs(exact.mean - problem.x) <= 1.96 * exact.std)
+        held_exactly.extend((np.abs(exact.mean - problem.x) <= 1.96 * exact.std)[exact.std > 0])
     assert canvas.clip(0, 1) == pytest.approx(run.estimate, abs=1e-5)
-    assert run.nmse < 0.01 and np.mean(held) > np.mean(held_exactly) - 0.1
-    assert np.mean(held, axis=0)[0] > 0.8  # the brightness, which is fitted apart
+    assert run.nmse < 0.01
+    assert np.nanmean(held) == pytest.approx(np.mean(held_exactly), abs=0.1)  # where not pruned
+    assert np.nanmean(held, axis=0)[0] > 0.8  # the brightness, which is fitted apart
 
 
 def test_workers_windows_and_single_pieces_change_nothing():

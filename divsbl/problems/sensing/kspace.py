@@ -73,9 +73,9 @@ class KSpace(Operator):
         return np.hstack([kept.real, kept.imag])
 
     def adjoint(self, measurements: Floats) -> Floats:
-        return _stack(fft.ifft2(self._filled(measurements), norm="ortho").real)
+        return _stack(fft.ifft2(self.filled(measurements), norm="ortho").real)
 
-    def _filled(self, y: Floats) -> Floats:
+    def filled(self, y: Floats) -> Floats:
         """(channels, W, H): the spectrum, with zeros where it was not measured."""
         real, imaginary = np.split(y, 2, axis=1)
         spectra = np.zeros((len(y), self._mask.size), np.result_type(y, np.complex64))
@@ -90,7 +90,7 @@ class KSpace(Operator):
         lines = self._mask[0]
         if not (self._mask == lines).all():
             return None
-        hybrid = fft.ifft(self._filled(y), axis=1, norm="ortho")[:, :, lines]
+        hybrid = fft.ifft(self.filled(y), axis=1, norm="ortho")[:, :, lines]
         rows = fft.fft(np.eye(len(lines)), norm="ortho")[lines]
         by_column = _stack(np.concatenate([hybrid.real, hybrid.imag], axis=2))
         return Matrix(np.vstack([rows.real, rows.imag])), by_column

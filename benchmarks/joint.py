@@ -1,4 +1,4 @@
-"""The whole-scene methods: `python -m benchmarks.whole [PARTS]` prints Markdown tables."""
+"""The scene methods: `python -m benchmarks.joint [PARTS]` prints Markdown tables."""
 
 import math
 import os
@@ -21,7 +21,7 @@ from skimage.restoration import inpaint_biharmonic
 import divsbl
 from benchmarks.measure import table
 from divsbl.execution.workers import core_count
-from divsbl.media.samples import PICTURES, SOUNDS
+from divsbl.media.samples import PHOTOS, SOUNDS
 from divsbl.pipelines.api import make_scene
 from divsbl.problems.metrics import psnr
 
@@ -38,11 +38,13 @@ def unseen():
 
 
 def bundled():
-    return [divsbl.load_sample(name) for name in PICTURES]
+    return [divsbl.load_sample(name) for name in PHOTOS]
 
 
 def mean_psnr(pictures, method, **settings):
-    runs = (divsbl.reconstruct(picture, method, **settings) for picture in pictures)
+    runs = (
+        divsbl.reconstruct(picture, method, inference="exact", **settings) for picture in pictures
+    )
     return np.mean([run.metrics["psnr"] for run in runs])
 
 
@@ -175,20 +177,13 @@ def products_alone(data, rounds):
 
 
 def speed(folder):
-    for method in ("joint", "divsbl-ep"):  # compile, and start the workers
-        divsbl.reconstruct(photo(512, 512), method, size=160)
-
-    def beside_ep(label, data):
-        joint, ep = min(timed(data, "joint")[0] for _ in range(3)), timed(data, "divsbl-ep")[0]
-        return [label, timed(data, "linear")[0], joint, ep, ep / joint]
+    divsbl.reconstruct(photo(512, 512), "joint", size=160)  # compile
 
     def large(label, data):
         wall, cpu, run = timed(data, "joint")
         rounds, each = run.metrics["rounds"], 1e6 * cpu / run.estimate.size
         return [label, wall, each, rounds, cpu / products_alone(data, rounds)]
 
-    rows = [beside_ep("512 × 512 colour", photo(512, 512)), beside_ep("6 s stereo", song(6))]
-    table("Seconds, end to end", ["Data", "linear", "joint", "divsbl-ep", "EP over joint"], rows)
     rows = [large("12 megapixels", photo(3000, 4000)), large("3 minutes stereo", song(180))]
     header = ["Data", "Seconds", "CPU µs a value", "Rounds", "CPU over the two products"]
     table("Joint on whole files", header, rows)
