@@ -137,7 +137,7 @@ def test_a_piece_fits_its_measurements_in_the_callers_units(sensing):
         held_exactly.extend((np.abs(exact.mean - problem.x) <= 1.96 * exact.std)[exact.std > 0])
     assert canvas.clip(0, 1) == pytest.approx(run.estimate, abs=1e-5)
     assert run.nmse < 0.01
-    assert np.nanmean(held) == pytest.approx(np.mean(held_exactly), abs=0.1)  # where not pruned
+    assert np.mean(held_exactly) - 0.1 < np.nanmean(held) < 0.98  # where not pruned
     assert np.nanmean(held, axis=0)[0] > 0.8  # the brightness, which is fitted apart
 
 
