@@ -12,6 +12,7 @@ _MODULES = {
     "Reconstruction": "pipelines.engine",
     "Result": "solvers.result",
     "Round": "solvers.result",
+    "compare": "experiments.api",
     "diagnose": "solvers.diagnosis.diagnose",
     "generate_signal": "problems.synthetic",
     "load_audio": "media.sound.audio",
@@ -19,6 +20,8 @@ _MODULES = {
     "load_matrix": "media.tables.load",
     "load_sample": "media.samples",
     "load_signal": "media.tables.load",
+    "make_problem": "pipelines.notebook",
+    "nmse": "pipelines.notebook",
     "reconstruct": "pipelines.api",
     "register_method": "solvers.plugins",
     "solve": "solvers.api",
@@ -31,6 +34,7 @@ __all__ = [
     "Reconstruction",
     "Result",
     "Round",
+    "compare",
     "diagnose",
     "generate_signal",
     "load_audio",
@@ -38,6 +42,8 @@ __all__ = [
     "load_matrix",
     "load_sample",
     "load_signal",
+    "make_problem",
+    "nmse",
     "reconstruct",
     "register_method",
     "solve",
@@ -45,12 +51,14 @@ __all__ = [
 
 if TYPE_CHECKING:
     from divsbl.errors import InputError
+    from divsbl.experiments.api import compare
     from divsbl.media.pictures.images import load_image
     from divsbl.media.samples import load_sample
     from divsbl.media.sound.audio import Audio, load_audio
     from divsbl.media.tables.load import load_matrix, load_signal
     from divsbl.pipelines.api import reconstruct
     from divsbl.pipelines.engine import Reconstruction
+    from divsbl.pipelines.notebook import make_problem, nmse
     from divsbl.problems.synthetic import generate_signal
     from divsbl.solvers.api import solve
     from divsbl.solvers.diagnosis.diagnose import diagnose

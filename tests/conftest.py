@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import settings
 
 import divsbl
 from benchmarks import driver
+from divsbl.cli import main
 from divsbl.pipelines.api import make_scene
 from divsbl.solvers.registry import REGISTRY
 
@@ -84,3 +86,21 @@ def pytest_make_parametrize_id(val, argname):
     """Files' contents hold timestamps, and parallel workers must agree on every test's name."""
     is_file = isinstance(val, bytes) or (isinstance(val, str) and "\n" in val)
     return argname if is_file else None
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Runs `divsbl` in a scratch folder; returns its exit status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["divsbl", *map(str, arguments)])
+        try:
+            main()
+            status = 0
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -6,19 +6,23 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from divsbl.errors import InputError
 from divsbl.experiments.executor import execute
 from divsbl.experiments.locking import opened_alone
-from divsbl.experiments.plan import FORMAT_VERSION, Plan, Row
+from divsbl.experiments.material import bundled
+from divsbl.experiments.plan import FORMAT_VERSION, Plan, Row, StudySettings
 from divsbl.experiments.studies import find_study
 from divsbl.media.export import atomic_file, csv_bytes
+from divsbl.settings import specs
+from divsbl.solvers.registry import ORACLE
 
 _NOT_RESULTS = "This is not a results file. Choose a CSV written by 'divsbl experiment'."
 _CURVES = ("nmse_by_round", "seconds_by_round")
-_TEXT = ("picture", "method", "error", "doubts", *_CURVES)
+_TEXT = ("changes", "picture", "method", "error", "doubts", *_CURVES)
 _SCORES = ("nmse", "correlation", "coverage", "width", "rounds", "converged", "seconds")
 _EVERY_STUDY = ("trial", "trials", "seed", "known_noise", "method", "error", *_SCORES)
 # The digest comes last, so a last line that has all of it lacks only its line end.
@@ -73,6 +77,31 @@ def _check_table(table: pd.DataFrame) -> None:
         raise InputError(_NOT_RESULTS)
 
 
+def plan_of(table: pd.DataFrame) -> Plan | None:
+    """The plan that would add to these results. None if this version and its data give no such."""
+    first = table.iloc[0]
+    values: dict[str, Any] = {name: int(first[name]) for name in ("trials", "seed")}
+    values["known_noise"] = str(first["known_noise"]) == "True"
+    values["protocol"] = first.get("protocol", "columns")
+    study = find_study(first["study"])
+    present = [name for name in table["method"].unique() if name != ORACLE]
+    for methods in (None, present, [name for name in present if name not in study.peers]):
+        with suppress(InputError, KeyError):
+            for name, _, text in (pair.partition("=") for pair in first.get("changes", "").split()):
+                values[name] = specs(StudySettings)[name].parse(text)
+            settings = StudySettings(**values, methods=",".join(methods) if methods else None)
+            plan = Plan(first["study"], settings, bundled(study.data))
+            if plan.head["setup"] == first.get("setup"):
+                return plan
+    return None
+
+
+def rows_of(table: pd.DataFrame) -> dict[int, Row]:
+    """A table's rows by their task numbers, as running the tasks gives them."""
+    records = table.astype(object).where(table.notna(), "").to_dict("records")
+    return {row["task"]: {str(name): cell for name, cell in row.items()} for row in records}
+
+
 def run_to_file(
     plan: Plan,
     path: Path,
@@ -80,8 +109,12 @@ def run_to_file(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int], None] = lambda done: None,
+    reusing: Callable[[int], None] = lambda count: None,
 ) -> pd.DataFrame:
-    """Run the tasks that `path` does not hold yet, adding each row as it arrives."""
+    """Run the tasks that `path` does not hold yet, adding each row as it arrives.
+
+    `reusing` is told how many rows it holds already, if it holds any.
+    """
     header = to_csv(plan, [])
     with opened_alone(path) as file:
         kept = _resumable(plan, path, file.read(), header)
@@ -91,6 +124,8 @@ def run_to_file(
             file.write(header)
             file.flush()
         lines = {_task_of(line): line for line in kept.splitlines(keepends=True)[1:]}
+        if lines:
+            reusing(len(lines))
         progress(len(lines))
         if len(lines) < len(plan):
             rows = execute(plan, frozenset(lines), workers=workers, scheduler=scheduler)
@@ -117,7 +152,7 @@ def _resumable(plan: Plan, path: Path, content: bytes, header: bytes) -> bytes:
         first = read_results(content).iloc[0]
     except InputError as error:
         raise InputError(f"{path} exists and cannot be resumed. Choose another output.") from error
-    for name, wanted in plan.head.items():
+    for name, wanted in ({"changes": None} | plan.head).items():
         if str(first.get(name)) != str(wanted):
             raise InputError(
                 f"{path} was started with {_difference(name, first.get(name), wanted)}, so it "
@@ -131,5 +166,11 @@ def _resumable(plan: Plan, path: Path, content: bytes, header: bytes) -> bytes:
 
 def _difference(name: str, found: object, wanted: object) -> str:
     if name == "setup":
-        return "other methods, data, protocol or solver settings, or another version of divsbl"
+        return (
+            "other methods, data, protocol or solver settings, other code in a method, or another "
+            "version of divsbl"
+        )
+    if name == "changes":
+        found, wanted = (each or "the study's own settings" for each in (found, wanted))
+        return f"{found}, not {wanted}"
     return f"{name} {found}, not {wanted}"

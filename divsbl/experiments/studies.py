@@ -8,6 +8,7 @@ from divsbl.experiments.families import FAMILIES
 from divsbl.settings import unknown_name
 from divsbl.solvers.registry import METHODS, ORACLE, PAPER_METHODS, offered
 
+OVERRIDES = ("snr", "sample_rate", "length", "block_size")
 # What a researcher would try first. The robustness study grades the other methods against them.
 PEERS = ("ridge", "lasso")
 _COMPARED = ("divsbl", "divsbl-ep", *PAPER_METHODS[1:], "least-norm")
@@ -58,6 +59,13 @@ class Study:
     def labels(self) -> list[str]:
         """The columns that tell its conditions apart."""
         return ["picture"] if self.data == "image" else list(self.conditions[0].labels)
+
+    @property
+    def adjustable(self) -> list[str]:
+        """The settings of its problems that it does not vary itself, and that a user may change."""
+        posed = [*self.conditions[0].settings]
+        posed += ["length"] if "kind" in posed else []
+        return [name for name in OVERRIDES if name in posed and name not in self.labels]
 
     @property
     def choices(self) -> tuple[str, ...]:

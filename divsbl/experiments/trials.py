@@ -24,6 +24,8 @@ INTERVAL_LEVEL = 0.95
 
 Row = dict[str, Any]
 
+_used: set[object] = set()
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -55,8 +57,18 @@ def scores(task: Task) -> Row:
             raise InputError("There are more non-zeros than measurements.")
         return dict(line.metrics)
     if scene.count > 1:
+        if _is_first_use(task):
+            recover(scene.window({"window": 1}), _solver(task), workers=1)
         return dict(recover(scene, _solver(task), workers=1).metrics)
     return _solved(task, scene.problem(0), data)[1]
+
+
+def _is_first_use(task: Task) -> bool:
+    """A method's first run in a process loads or compiles code, so it is left out of the times."""
+    key = task.row["method"], task.method and task.method.code, repr(task.options.keys())
+    is_first = key not in _used
+    _used.add(key)
+    return is_first
 
 
 def _solver(task: Task) -> Solver:
@@ -84,7 +96,10 @@ def _errors(estimate: Floats, truth: Floats) -> Row:
 
 
 def _solved(task: Task, problem: Problem, truth: Floats) -> tuple[Result, Row]:
-    solver, started = _solver(task), time.perf_counter()
+    solver = _solver(task)
+    if _is_first_use(task):
+        solver.solve(problem, history=task.curves)
+    started = time.perf_counter()
     result = solver.solve(problem, history=task.curves)
     row: Row = {
         "seconds": time.perf_counter() - started,

@@ -119,12 +119,12 @@ class _Work:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def recover(self, own: Strip) -> None:
+        if crowded.is_set():
+            (solved,) = ordered_map(_StripSolver.solve, self.solver, [self.measured(own)], 1)
+            self.enter(own, *solved)
+            return
         report = partial(self._paste, own, self.assembly.canvas) if self.is_small else None
         self.enter(own, *self.solver.solve(self.measured(own), report))
-
-    def recover_in_worker(self, own: Strip) -> None:
-        (solved,) = ordered_map(_StripSolver.solve, self.solver, [self.measured(own)], 1)
-        self.enter(own, *solved)
 
     def measured(self, own: Strip) -> Observation:
         """The strip with its margins."""
@@ -200,12 +200,9 @@ def _in_threads(
 ) -> None:
     """This thread only waits and reports. If it is interrupted, the others stop within a round."""
 
-    def recover(part: Strip) -> None:
-        (work.recover_in_worker if crowded.is_set() else work.recover)(part)
-
     def report() -> None:
         progress(work.assembly.done, work.assembly.canvas)
 
-    with closing(thread_map(recover, parts, threads)) as finished, heartbeat(report):
+    with closing(thread_map(work.recover, parts, threads)) as finished, heartbeat(report):
         for _ in finished:
             report()

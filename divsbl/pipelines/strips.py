@@ -56,9 +56,12 @@ class Strip(NamedTuple):
 
 def strips(scene: Scene) -> list[Strip]:
     """The pieces that each strip answers for. In a picture, strips are about square."""
-    cutting = scene.cutting
     if not scene.operator_type.is_piecewise:
-        return [Strip(*cutting.or_all(None, None))]
+        return [Strip(*scene.cutting.or_all(None, None))]
+    return strips_of(scene.cutting)
+
+
+def strips_of(cutting: Cutting) -> list[Strip]:
     across = 1
     if cutting.kind == "image":
         widest = max(math.isqrt(_STRIP_AREA), _STRIP_AREA // cutting.shape[0])

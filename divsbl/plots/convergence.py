@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from divsbl.arrays import Floats
+from divsbl.plots.error_bars import error_bars
 from divsbl.plots.panels import Figure, Panels, log_axis
 from divsbl.plots.style import colour, nth_colour, plain
 
@@ -17,7 +18,8 @@ def ablation_figures(table: pd.DataFrame) -> list[tuple[Figure, str]]:
     return [
         (
             _round_figure(table, "variant"),
-            "The mean error after each round. A curve that turns upwards is fitting the noise.",
+            "The mean error after each round, with some of its 95% intervals. A curve that turns "
+            "upwards is fitting the noise.",
         ),
         (
             _round_figure(table, "variant", against_time=True),
@@ -53,7 +55,8 @@ def _tint(method: str, number: int) -> str:
 def _round_figure(table: pd.DataFrame, by: str, against_time: bool = False) -> Figure:
     panels = Panels(panel=340, legend=True)
     for number, (variant, rows) in enumerate(table.groupby(by, sort=False)):
-        errors = _padded_curves(rows["nmse_by_round"]).mean(axis=0)
+        curves = _padded_curves(rows["nmse_by_round"])
+        errors = curves.mean(axis=0)
         if against_time:
             x = 1000 * np.median(_padded_curves(rows["seconds_by_round"]), axis=0)
         else:
@@ -61,7 +64,15 @@ def _round_figure(table: pd.DataFrame, by: str, against_time: bool = False) -> F
         dash = "dash" if str(variant).startswith("No Toeplitz") else "solid"
         look = {"color": _tint(rows["method"].iloc[0], number), "width": 2.2, "dash": dash}
         name = f"η = {variant:g}" if isinstance(variant, float) else plain(variant)
-        panels.add(0, {"x": x, "y": errors, "name": name, "mode": "lines", "line": look})
+        # Every twentieth round has a bar, and the variants take turns so that theirs do not meet.
+        barred = (
+            pd.Series(trials if k % 20 == 2 * number % 20 else [0.0])
+            for k, trials in enumerate(curves.T)
+        )
+        bars = error_bars(list(barred), str(look["color"])) | {"width": 0}
+        panels.add(
+            0, {"x": x, "y": errors, "name": name, "mode": "lines", "line": look, "error_y": bars}
+        )
     x_title = "Time (ms)" if against_time else "Round"
     panels.share(x_title, "Mean NMSE", **log_axis(*(trace["y"] for trace in panels.traces)))
     if against_time:

@@ -26,7 +26,8 @@ def robustness_figures(table: pd.DataFrame) -> list[tuple[Figure, str]]:
     figures = [
         (
             _family_errors(table),
-            "The median NMSE in each family of problems; further left is better. Right of the "
+            "The median NMSE in each family of problems, with a bar over the middle half of the "
+            "trials; further left is better. Right of the "
             f"dashed line, answering zero would do better. Errors below {_SMALLEST_SHOWN:.5f} are "
             "drawn at that value. Point at a mark to read what its family is.",
         )
@@ -55,7 +56,11 @@ def _family_errors(table: pd.DataFrame) -> Figure:
         look = {"symbol": symbol, "color": colour(method), "size": 10}
         if method in PEERS:
             look["line"] = {"width": 2}
+        quartiles = rows.groupby("family", sort=False)["nmse"].quantile(np.array([0.25, 0.5, 0.75]))
+        low, middle, high = quartiles.to_numpy().reshape(-1, 3).clip(_SMALLEST_SHOWN).T
+        bars = {"symmetric": False, "arrayminus": middle - low, "array": high - middle}
         dots = {
+            "error_x": bars | {"color": colour(method), "thickness": 1, "width": 0},
             "x": medians.clip(lower=_SMALLEST_SHOWN).to_numpy(),
             "y": [shift + families.index(plain(family)) for family in medians.index],
             "name": plain(label(method)),

@@ -1,13 +1,15 @@
 """The figures of each study, from its table of results."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from divsbl.arrays import Floats
 from divsbl.experiments.studies import find_study
+from divsbl.experiments.summary import mean_interval
 from divsbl.experiments.trials import INTERVAL_LEVEL
 from divsbl.plots.convergence import ablation_figures, start_figures
+from divsbl.plots.error_bars import error_bars
 from divsbl.plots.panels import Figure, Panels, Trace, band, log_axis
 from divsbl.plots.robustness import robustness_figures
 from divsbl.plots.style import TRUTH, colour, faded, heading, marker, plain
@@ -16,7 +18,11 @@ from divsbl.solvers.registry import ORACLE, label
 Captioned = tuple[Figure, str]
 
 _AXES = {"block_size": "Preset block size L", "sample_rate": "Sample rate M/N", "snr": "SNR (dB)"}
-_BOXES = "A box spans the middle half of the trials, and its line is the median."
+_FEWEST_FOR_A_BOX = 5
+_BOXES = (
+    "A diamond is the mean, with its 95% interval. A box spans the middle half of the trials; "
+    "with few trials, each is a dot."
+)
 _NMSE = "NMSE is the squared error over the signal's energy; lower is better."
 _FLOOR = 1e-16
 
@@ -99,15 +105,25 @@ def _boxes(
         panels.title(panel, f"<b>{plain(condition)}</b>")
         for method, own in rows.groupby("method", sort=False):
             tint = colour(str(method))
-            box = {
-                "type": "box",
+            name = _name(str(method))
+            spread = {
                 "x": own[value].to_numpy(),
-                "name": _name(str(method)),
                 "marker": {"color": tint, "size": 4},
-                "fillcolor": faded(tint, 0.3),
-                "orientation": "h",
+                "name": name,
             }
-            panels.add(panel, box)
+            if len(own) >= _FEWEST_FOR_A_BOX:
+                spread |= {"type": "box", "fillcolor": faded(tint, 0.3), "orientation": "h"}
+            else:
+                spread |= {"mode": "markers", "y": [name] * len(own)}
+            mean = {
+                "x": [own[value].mean()],
+                "y": [name],
+                "name": f"{name}, mean",
+                "mode": "markers",
+                "marker": {"color": tint, "size": 11, "symbol": "diamond"},
+                "error_x": error_bars([own[value]], tint, log),
+            }
+            panels.add(panel, spread, mean)
         panels.axis("x", panel, showgrid=True, **scale)
         if mark:
             panels.box(panel, (mark, mark), line={"color": "gray", "dash": "dash", "width": 1.5})
@@ -119,10 +135,11 @@ def _boxes(
 
 def _curve_figures(table: pd.DataFrame, x: str) -> list[Captioned]:
     scores = {
-        str(method): rows.groupby(x)["nmse"].agg(["mean", "sem", "size"])
-        for method, rows in table.groupby("method", sort=False)
+        str(method): rows.groupby(x)["nmse"] for method, rows in table.groupby("method", sort=False)
     }
-    figures = [(_all_curves(scores, x), f"The mean over the trials. {_NMSE}")]
+    figures = [
+        (_all_curves(scores, x), f"The mean over the trials, with its 95% interval. {_NMSE}")
+    ]
     if table["trial"].nunique() > 1:
         caption = (
             "How sure those means are. Each panel shows one method with the 95% confidence "
@@ -132,24 +149,16 @@ def _curve_figures(table: pd.DataFrame, x: str) -> list[Captioned]:
     return figures
 
 
-def _mean_curve(method: str, scores: pd.DataFrame, marker_size: int) -> Trace:
+def _mean_curve(method: str, scores: Any, marker_size: int) -> Trace:
     dash = "dash" if method == ORACLE else "solid"
     return {
-        "x": scores.index.to_numpy(),
-        "y": scores["mean"].to_numpy(),
+        "x": scores.mean().index.to_numpy(),
+        "y": scores.mean().to_numpy(),
         "name": _name(method),
         "mode": "lines+markers",
         "line": {"color": colour(method), "width": 2.2, "dash": dash},
         "marker": {"symbol": marker(method), "size": marker_size, "color": colour(method)},
     }
-
-
-def _confidence_limits(scores: pd.DataFrame) -> tuple[Floats, Floats]:
-    """Student's 95% interval for the logarithm of each mean, which cannot reach below zero."""
-    mean, trials = scores["mean"].to_numpy(), scores["size"].to_numpy()
-    relative_error = scores["sem"].to_numpy() / np.maximum(mean, _FLOOR)
-    factor = np.exp(np.nan_to_num(relative_error * stdtrit(trials - 1, 0.975)))
-    return mean / factor, mean * factor
 
 
 def _label_curves(panels: Panels, x: str, places: list[float]) -> None:
@@ -160,25 +169,29 @@ def _label_curves(panels: Panels, x: str, places: list[float]) -> None:
         panels.axis("y", panel, showticklabels=panel % panels.columns == 0)
 
 
-def _places(scores: dict[str, pd.DataFrame]) -> list[float]:
-    return sorted({place for own in scores.values() for place in own.index.tolist()})
+def _places(scores: dict[str, Any]) -> list[float]:
+    return sorted({place for own in scores.values() for place in own.mean().index.tolist()})
 
 
-def _all_curves(scores: dict[str, pd.DataFrame], x: str) -> Figure:
+def _all_curves(scores: dict[str, Any], x: str) -> Figure:
     panels = Panels(panel=400, legend=True)
-    panels.add(0, *(_mean_curve(method, own, marker_size=9) for method, own in scores.items()))
+    for method, own in scores.items():
+        bars = error_bars([trials for _, trials in own], faded(colour(method), 0.6))
+        panels.add(0, _mean_curve(method, own, marker_size=9) | {"error_y": bars})
     _label_curves(panels, x, _places(scores))
     return panels.figure()
 
 
-def _curves_with_bands(scores: dict[str, pd.DataFrame], x: str) -> Figure:
+def _curves_with_bands(scores: dict[str, Any], x: str) -> Figure:
     panels = Panels(len(scores), 3, panel=140, x_gap=0.03)
     grey = {"mode": "lines", "line": {"color": faded(TRUTH, 0.35), "width": 1}, "hoverinfo": "skip"}
     for panel, (method, own) in enumerate(scores.items()):
         for other, theirs in scores.items():
             if other != method:
                 panels.add(panel, _mean_curve(other, theirs, marker_size=0) | grey)
-        shade = band(own.index.to_numpy(), *_confidence_limits(own), faded(colour(method), 0.3))
+        limits = np.transpose([mean_interval(trials) for _, trials in own])
+        limits = np.where(np.isfinite(limits), limits, own.mean())
+        shade = band(own.mean().index.to_numpy(), limits[0], limits[1], faded(colour(method), 0.3))
         panels.add(panel, shade, _mean_curve(method, own, marker_size=5))
         title = f"<b><span style='color:{colour(method)}'>{_name(method)}</span></b>"
         panels.title(panel, title, size=13)

@@ -1,10 +1,11 @@
 """One colour and one marker for each method, the same everywhere."""
 
 import html
+import zlib
 
 from plotly.colors import make_colorscale, sequential
 
-from divsbl.solvers.registry import label, offered
+from divsbl.solvers.registry import ORACLE, label
 
 # Mid-tones after Okabe and Ito, and Tol, that hold up on white and on near-black. Markers and
 # direct labels carry the identity too, since no sixteen colours suit every kind of colour vision.
@@ -27,6 +28,7 @@ _LOOKS = {
     "beamformer": ("#e0605a", "diamond-tall"),
 }
 _COLOURS, _MARKERS = zip(*_LOOKS.values(), strict=True)
+_RESERVED = 5  # the colours of the methods that are on most pages are never lent
 TRUTH = "#868e96"
 # For the wide line under an estimate. It is opaque: a faded grey vanishes on a dark page.
 TRUTH_LINE = "#a3aab2"
@@ -46,10 +48,12 @@ def nth_colour(number: int) -> str:
 def _look(method: str) -> tuple[str, str]:
     if method in _LOOKS:
         return _LOOKS[method]
-    if method in offered():  # a method with no look of its own borrows one
-        number = list(offered()).index(method) % len(_LOOKS)
-        return _COLOURS[number], _MARKERS[number]
-    return TRUTH, "line-ew"
+    if method in (ORACLE, "ridge"):
+        return TRUTH, "line-ew"
+    # A method with no look of its own borrows one, by its name.
+    number = zlib.crc32(method.encode(errors="replace"))
+    spare = _COLOURS[_RESERVED:]
+    return spare[number % len(spare)], _MARKERS[number // len(spare) % len(_MARKERS)]
 
 
 def colour(method: str) -> str:

@@ -217,7 +217,10 @@ def offered() -> dict[str, Method]:
 def label(name: str) -> str:
     if name == ORACLE:
         return "Least squares, true support"
-    return REGISTRY[name].label if name in REGISTRY else name
+    method, _, options = name.partition(":")
+    if method not in REGISTRY:
+        return name
+    return REGISTRY[method].label + (f", {options.replace(':', ', ')}" if options else "")
 
 
 class _Descriptions(Mapping[str, str]):

@@ -19,6 +19,7 @@ from divsbl.experiments.summary import summary, warning_rates
 from divsbl.pipelines.api import make_scene
 from divsbl.plots.report import describe, html_report
 from divsbl.plots.studies import study_figures
+from divsbl.settings import setting_of, specs
 from divsbl.solvers.registry import REGISTRY, label
 from tests.support.charts import axis, by_panel, well_laid_out
 
@@ -129,7 +130,11 @@ def test_the_digest_covers_conditions_options_and_version(monkeypatch):
         monkeypatch.setitem(STUDIES, "synthetic", dataclasses.replace(study, conditions=conditions))
         seen.append(setup())
     entry = REGISTRY["sbl"]
-    other_default = dataclasses.replace(entry, options=lambda: entry.options(relevance=3))
+    relevance = setting_of(dataclasses.replace(specs(entry.options)["relevance"], default=3.0))
+    options = dataclasses.make_dataclass(
+        "SBLOptions", [("relevance", float, relevance)], bases=(entry.options,), frozen=True
+    )
+    other_default = dataclasses.replace(entry, options=options)
     monkeypatch.setitem(REGISTRY, "sbl", other_default)
     seen.append(setup())
     monkeypatch.setattr(plan_module, "package_version", lambda: "99")
@@ -180,7 +185,7 @@ def test_runs_are_graded_against_the_better_peer():
     assert rates.index.tolist() == ["bsbl"]
     assert rates.loc["bsbl"].tolist() == pytest.approx([2 / 6, 1 / 6, 1 / 3, 0])
     assert summary(table)[["bad", "warned", "bad and silent"]].iloc[0].tolist() == [2, 2, 1]
-    assert "bad in 33.3% of its runs, and bad with no warning in 16.7%" in describe(table)
+    assert "bad in 33.3% of its runs, and bad with no warning in 16.7%" in describe(table, 1)
     dots, bars = figures(table)
     assert [trace.x[0] for trace in dots.data] == pytest.approx([0.3, 0.1, 0.4])
     assert [trace.x[0] for trace in bars.data] == pytest.approx([100 / 3, 100 / 6, 100 / 3, 0])
@@ -199,9 +204,11 @@ def test_boxes_hold_the_trials(name, columns):
     table["root"], by = np.sqrt(table["nmse"]), STUDIES[name].labels[0]
     cells = [(each, method) for each in table[by].unique() for method in ("divsbl", "bsbl")]
     for figure, column in zip(figures(table), columns, strict=True):
-        for trace, (each, method) in zip(figure.data, cells, strict=True):
+        pairs = zip(figure.data[::2], figure.data[1::2], cells, strict=True)
+        for trace, mean, (each, method) in pairs:
             assert trace.name == label(method)
             assert list(trace.x) == values(table, column, method=method, **{by: each})
+            assert mean.x[0] == pytest.approx(np.mean(trace.x))
 
 
 @pytest.mark.parametrize("name", ["block-size", "sample-rate", "noise"])
@@ -243,7 +250,7 @@ def test_the_report_shows_the_summary_and_the_settings():
     report = html_report(table).decode()
     mean = np.mean(values(table, "nmse", signal="heteroscedastic", method="bsbl"))
     assert f"<td>{mean:.4g}</td>" in report
-    assert "3 of 3 trials from seed 0: 12 runs, 0 failed. Methods were told the noise." in report
+    assert "3 trials from seed 0: 12 runs done, 0 failed. Methods were told the noise." in report
 
 
 def test_errors_are_on_a_log_scale_and_each_axis_says_what_it_is():

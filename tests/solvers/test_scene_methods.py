@@ -161,14 +161,14 @@ def test_a_method_says_why_it_cannot_run(data, method, sensing, reason):
 def test_strips_cover_each_piece_once_and_stay_small(height, width, patch):
     cutting = Patches((height, width, 3), patch, "tiles")
     covered = np.zeros((cutting.rows, cutting.columns), int)
-    for rows, columns in strips.strips(cutting):
+    for rows, columns in strips.strips_of(cutting):
         covered[rows.start : rows.stop, columns.start : columns.stop] += 1
         assert len(rows) * len(columns) * cutting.n <= 2**19
     assert (covered == 1).all()
 
 
 def test_a_longer_sound_has_more_strips_and_no_larger_ones():
-    short, long = (strips.strips(Frames((length, 2), 480, True)) for length in (10**6, 10**8))
+    short, long = (strips.strips_of(Frames((length, 2), 480, True)) for length in (10**6, 10**8))
     assert max(len(part.rows) for part in long) < 1.1 * max(len(part.rows) for part in short)
 
 
@@ -195,7 +195,7 @@ def test_strips_leave_no_seam_and_workers_change_nothing(data, method, options, 
     whole = recover(scene, solver)
     small_strips()
     one, three = (recover(scene, solver, workers=k, details=scene.count) for k in (1, 3))
-    assert len(strips.strips(scene.cutting)) >= 4
+    assert len(strips.strips(scene)) >= 4
     np.testing.assert_array_equal(one.estimate, three.estimate)
     np.testing.assert_array_equal(one.std, three.std)
     assert np.sum((one.estimate - whole.estimate) ** 2) < 0.03 * whole.nmse * np.sum(scene.truth**2)
@@ -221,7 +221,7 @@ def test_on_a_crowded_server_workers_recover_the_strips_with_the_same_result(
     monkeypatch.setattr(workers.crowded, "is_set", lambda: True)
     in_workers = recover(scene, solver, workers=2, details=1)
     pool.resize(0)
-    assert len(sent) == len(strips.strips(scene.cutting))
+    assert len(sent) == len(strips.strips(scene))
     np.testing.assert_array_equal(in_workers.estimate, in_threads.estimate)
     np.testing.assert_array_equal(in_workers.std, in_threads.std)
 
