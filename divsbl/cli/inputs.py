@@ -68,9 +68,11 @@ def _errors_named(path: Path) -> Iterator[None]:
         raise InputError(f"{path.name}: {error}") from error.__cause__
 
 
-def read_named_table(path: Path, reading: Reading, notes: list[str]) -> Table:
+def read_named_table(
+    path: Path, reading: Reading, notes: list[str], keep_sparse: bool = False
+) -> Table:
     with _errors_named(path):
-        table = read_table(path, reading)
+        table = read_table(path, reading, keep_sparse)
     notes.extend(f"{path.name}: {note}" for note in table.notes)
     return table
 

@@ -152,7 +152,7 @@ def _measured_scene(
     reading = Reading.pick(flags)
     for_y = {name.removeprefix("y_"): flags[name] for name in _Y_READING if name in flags}
     found = pick_measurements(
-        read_named_table(phi, reading, notes),
+        read_named_table(phi, reading, notes, keep_sparse=True),
         read_named_table(y, replace(reading, **for_y), notes) if y else None,
         read_named_table(truth, reading, notes) if truth else None,
         column,

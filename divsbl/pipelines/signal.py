@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +20,8 @@ from divsbl.problems.sensing import Sensing
 from divsbl.problems.sensing.operator import Matrix
 from divsbl.problems.transforms import BASES, WAVELET_LEVELS
 from divsbl.settings import Settings, setting
-from divsbl.solvers.inputs import Groups, checked_problem, number_array
+from divsbl.solvers.inputs import Groups, given_problem, is_large, made_dense, number_array
+from divsbl.solvers.products import is_sparse
 from divsbl.solvers.result import Result
 
 SEGMENT = 1024
@@ -76,6 +78,7 @@ class MeasuredScene(RecordedScene):
     """The user's own measurements, with or without the truth.
 
     Φ is (M, N), y is (M,) or (M, K), and either may be complex. `groups` has a label a column of Φ.
+    A large sparse Φ stays sparse.
     """
 
     suits_scene_methods = False
@@ -88,7 +91,8 @@ class MeasuredScene(RecordedScene):
         noise_std: float | None,
         groups: ArrayLike | None = None,
     ) -> None:
-        phi, y = checked_problem(phi, y)
+        phi, y = given_problem(phi, y)
+        phi = phi.tocsr() if is_sparse(phi) and is_large(phi.shape) else made_dense(phi, "phi")
         n = phi.shape[1]
         self._shape = (n, *y.shape[1:])
         told = None if noise_std is None else np.array([noise_std])
@@ -116,13 +120,17 @@ class MeasuredScene(RecordedScene):
 
     @cached_property
     def key(self) -> str:
-        return digest(super().key, self._problem.groups)
+        phi: Any = self._problem.phi
+        entries = (phi.data, phi.indices, phi.indptr) if is_sparse(phi) else ()
+        return digest(super().key, self._problem.groups, *entries)
 
     def problem(self, index: int) -> Problem:
         return self._problem
 
     def blank(self) -> Floats:
-        return np.zeros(self._shape, np.result_type(self._problem.phi, self._problem.y, float))
+        return np.zeros(
+            self._shape, np.result_type(self._problem.phi.dtype, self._problem.y, float)
+        )
 
     def place(self, canvas: Floats, index: int, coefficients: Floats) -> None:
         canvas += coefficients
@@ -135,10 +143,9 @@ class MeasuredScene(RecordedScene):
 
     def fit(self, result: Result) -> dict[str, float]:
         """The residual with any offset fitted, and without the measurements that were set aside."""
-        phi, y = (np.delete(part, result.outliers, axis=0) for part in (self.phi, self._problem.y))
-        return {
-            "residual": float(np.linalg.norm(y - result.predict(phi)) / (np.linalg.norm(y) or 1))
-        }
+        both = self._problem.y, result.predict(self.phi)
+        y, predicted = (np.delete(part, result.outliers, axis=0) for part in both)
+        return {"residual": float(np.linalg.norm(y - predicted) / (np.linalg.norm(y) or 1))}
 
 
 def _checked_truth(truth: Floats, shape: tuple[int, ...]) -> Floats:

@@ -1,6 +1,8 @@
 """`solve`: validate once, normalise, run a method, and return to the caller's units."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,20 +13,23 @@ from divsbl.errors import InputError
 from divsbl.kernel import one_blas_thread
 from divsbl.memory import require_memory
 from divsbl.settings import check_names, specs
-from divsbl.solvers import functions
+from divsbl.solvers import functions, matrix_free
+from divsbl.solvers.choice import dense_remedy, passes_messages
+from divsbl.solvers.free_model import FreeModel
 from divsbl.solvers.inference.blocks import Blocks
-from divsbl.solvers.inputs import Groups, checked_problem, in_double_precision
-from divsbl.solvers.model import Callback, Monitor, normalise, normalise_as_authors
+from divsbl.solvers.inputs import Groups, given_problem, in_double_precision, made_dense
+from divsbl.solvers.model import Callback, Model, Monitor, normalise, normalise_as_authors
 from divsbl.solvers.options import DATA_OPTIONS, Options
 from divsbl.solvers.outliers import find_outliers
 from divsbl.solvers.preparation import Prepared, root_mean_square
+from divsbl.solvers.products import Products, times
 from divsbl.solvers.registry import METHODS, REGISTRY, AnyMethod, Method, find
 from divsbl.solvers.result import Result, Round
-from divsbl.solvers.rows import only_measurements
+from divsbl.solvers.rows import masked_rows, only_measurements
 
 _OWN_KEYWORDS = ("method", "groups", "callback", "history")
 # The most numbers that any method keeps for a coefficient, apart from its matrices.
-_NUMBERS_A_COEFFICIENT = 600
+_NUMBERS_A_COEFFICIENT, _NUMBERS_WHEN_PASSING = 600, 120
 
 
 def solve(
@@ -42,8 +47,8 @@ def solve(
     Parameters
     ----------
     phi : array_like, sparse matrix or linear operator of shape (M, N)
-        Real or complex. SciPy's sparse matrices, and SciPy's and PyLops's operators, are made
-        dense.
+        Real or complex. SciPy's sparse matrices, and SciPy's and PyLops's operators, stay as
+        they are when messages are passed, and are otherwise made dense.
     y : array_like of shape (M,) or (M, K)
         Real or complex. K columns are measurement vectors whose x share their support. The
         shapes (M, 1) and (1, M) count as one vector.
@@ -78,6 +83,10 @@ def solve(
     robust : bool, default False
         Set aside measurements that are far from what the others predict. Their rows come back
         as `Result.outliers`.
+    inference : {"auto", "exact", "passing"}, default "auto"
+        The E-step of "divsbl", "divsbl-ep", "bsbl", "pcsbl" and "sbl". Message passing is
+        approximate, and needs only products with Φ and its adjoint. "auto" chooses it for a sparse
+        matrix or an operator larger than about 1,000 × 2,000. `Result.inference` says which ran.
 
     Returns
     -------
@@ -119,17 +128,23 @@ def solve(
         )
     check_names("option", options, [*specs(entry.options), *_OWN_KEYWORDS])
     settings = entry.options(**options)
-    matrix, measured = checked_problem(phi, y)
-    require_support(entry, matrix, measured)
+    matrix, measured = given_problem(phi, y)
     grouping = None if groups is None else Groups.from_labels(groups, matrix.shape[1])
-    _require_room(entry, settings, matrix, measured, grouping)
-    matrix, measured = in_double_precision(matrix), in_double_precision(measured)
-
-    lengths, order = (None, None) if grouping is None else (grouping.lengths, grouping.order)
+    passes = passes_messages(entry, settings, matrix)
     left_to_it = functions.own_data_options(entry)
     intercept, standardize, robust = (
         getattr(settings, name) and name not in left_to_it for name in DATA_OPTIONS
     )
+    as_given = entry.keywords is not None and not (intercept or standardize or robust)
+    if not (passes or as_given):
+        matrix = made_dense(matrix, "phi", dense_remedy(entry, settings))
+    require_support(entry, matrix, measured)
+    _require_room(entry, settings, matrix, measured, grouping, is_exact=not (passes or as_given))
+    measured = in_double_precision(measured)
+    if isinstance(matrix, np.ndarray):
+        matrix = in_double_precision(matrix)
+
+    lengths, order = (None, None) if grouping is None else (grouping.lengths, grouping.order)
     taking = {"intercept": intercept, "standardize": standardize}
     outliers: Ints = np.zeros(0, dtype=int)
     rounds: list[Round] | None = [] if history else None
@@ -145,9 +160,15 @@ def solve(
                 functions.call(entry, prepared.phi, prepared.y, values)
             )
         else:
-            if getattr(settings, "preset", None) != "reference":
-                matrix, measured = only_measurements(matrix, measured)
-            prepared = Prepared.create(matrix, measured, order=order, **taking)
+            if isinstance(matrix, np.ndarray):
+                if getattr(settings, "preset", None) != "reference":
+                    matrix, measured = only_measurements(matrix, measured)
+                prepared = Prepared.create(matrix, measured, order=order, **taking)
+                if passes:
+                    prepared = replace(prepared, phi=Products.of(prepared.phi))
+            else:
+                products = Products.of(matrix)
+                prepared = Prepared.of_products(products, measured, order=order, **taking)
             result = _run(entry, settings, prepared, lengths, _listener(prepared, callback, rounds))
     noise_std = result.noise_std if settings.noise_std is None else settings.noise_std
     return replace(
@@ -158,7 +179,7 @@ def solve(
         intercept=_intercept(matrix, measured, result.mean) if settings.intercept else 0.0,
         outliers=outliers,
         method=entry.name,
-        inference="exact" if entry.passing else None,
+        inference=("passing" if passes else "exact") if entry.passing else None,
         _entry=entry if entry.code else None,
         options=settings.changed(),
         groups=None if grouping is None else grouping.numbers,
@@ -180,11 +201,14 @@ def require_support(method: Method, phi: Floats, y: Floats) -> None:
 
 
 def _require_room(
-    entry: Method, settings: Options, phi: Floats, y: Floats, groups: Groups | None
+    entry: Method, settings: Options, phi: Any, y: Floats, groups: Groups | None, is_exact: bool
 ) -> None:
     m, n = phi.shape
     vectors = y.size // m
-    numbers = 4 * m * n + 2 * min(m, n) ** 2 + _NUMBERS_A_COEFFICIENT * n * vectors
+    if is_exact:
+        numbers = 4 * m * n + 2 * min(m, n) ** 2 + _NUMBERS_A_COEFFICIENT * n * vectors
+    else:
+        numbers = _NUMBERS_WHEN_PASSING * max(m, n) * vectors
     if entry.uses_blocks and groups is None:
         numbers += 4 * n * min(settings.block_size, n)
     elif entry.uses_blocks and groups is not None:
@@ -207,9 +231,12 @@ def _run(
     if prepared.says_nothing:
         return _nothing(entry, settings, prepared, group_lengths)
     as_authors = getattr(settings, "preset", None) == "reference"
-    scaling = normalise_as_authors if as_authors else normalise
+    scaling: Callable[..., Model] = normalise_as_authors if as_authors else normalise
+    run = entry.run
+    if isinstance(prepared.phi, Products):
+        scaling, run = FreeModel.of, matrix_free.run
     model = scaling(prepared.phi, prepared.y, settings.noise_std, group_lengths)
-    result = entry.run(model, settings, Monitor(model, listener))
+    result = run(model, settings, Monitor(model, listener))
     return prepared.restored_result(result._rescaled(model.x_unit, model.y_unit))
 
 
@@ -229,9 +256,13 @@ def _listener(
     return listen
 
 
-def _intercept(phi: Floats, y: Floats, x: Floats) -> Any:
+def _intercept(phi: Any, y: Floats, x: Floats) -> Any:
     """The mean of what x leaves unexplained: a plain number, or one for each vector."""
-    offset = np.mean(y - phi @ x, axis=0)
+    if not isinstance(phi, np.ndarray):  # a dense Φ has lost its masked rows already
+        counted = ~masked_rows(partial(times, phi), len(x), y)
+        offset = np.mean((y - times(phi, x))[counted], axis=0)
+    else:
+        offset = np.mean(y - phi @ x, axis=0)
     return offset.item() if y.ndim == 1 else offset
 
 
@@ -241,10 +272,13 @@ def _nothing(
     """The result when y says nothing about x."""
     phi, y = prepared.phi, prepared.y
     shape = (phi.shape[1], *y.shape[1:])
+    is_complex = np.iscomplexobj(y) or (
+        phi.is_complex if isinstance(phi, Products) else np.iscomplexobj(phi)
+    )
     fields: dict[str, Any] = {name: np.zeros(shape) for name in entry.gives}
     if "correlations" in fields:
         if group_lengths is None:
             group_lengths = Blocks.covering(shape[0], settings.block_size).lengths
         fields["correlations"] = [np.eye(length) for length in group_lengths]
-    mean = np.zeros(shape, np.result_type(phi, y))
+    mean = np.zeros(shape, complex if is_complex else float)
     return Result(mean=mean, noise_std=root_mean_square(y), n_iter=0, converged=True, **fields)

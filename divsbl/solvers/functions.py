@@ -12,6 +12,7 @@ from divsbl.errors import InputError, MethodError
 from divsbl.settings import Spec, setting_of, specs
 from divsbl.solvers.method import Method
 from divsbl.solvers.options import DATA_OPTIONS, Options, round_limit
+from divsbl.solvers.products import is_operator, times
 from divsbl.solvers.result import Result
 
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
@@ -108,7 +109,7 @@ def call(method: Method, phi: Any, y: Floats, values: Mapping[str, Any]) -> Resu
     }
     try:
         # Copies, since other methods and pieces share Φ.
-        answer = method.run(phi.copy() if isinstance(phi, np.ndarray) else phi, y.copy(), **named)
+        answer = method.run(phi if is_operator(phi) else phi.copy(), y.copy(), **named)
     except Exception as error:
         raise MethodError(f"{method.label} failed: {type(error).__name__}: {error}") from error
     shape = (phi.shape[1], *y.shape[1:])
@@ -116,7 +117,7 @@ def call(method: Method, phi: Any, y: Floats, values: Mapping[str, Any]) -> Resu
         std = None if answer.std is None else _checked(method, answer.std, shape, "a std")
         return dataclasses.replace(answer, mean=_checked(method, answer.mean, shape), std=std)
     mean = _checked(method, answer, shape)
-    noise_std = float(np.sqrt(np.mean(np.abs(y - phi @ mean) ** 2)))
+    noise_std = float(np.sqrt(np.mean(np.abs(y - times(phi, mean)) ** 2)))
     return Result(mean, noise_std, n_iter=1, converged=True)
 
 

@@ -8,17 +8,41 @@ from numpy.typing import ArrayLike
 
 from divsbl.arrays import Floats, Ints, real_array
 from divsbl.errors import InputError
+from divsbl.heartbeat import checkpoint
 from divsbl.memory import require_memory
+from divsbl.solvers.products import OPERATOR_ERRORS, bad_matvec, has_adjoint, is_operator, is_sparse
 from divsbl.solvers.result import Result
 
 # A solve holds the dense matrix and about four arrays of its size.
 _COPIES = 5
+# Exact rounds are slow beyond so many operations, M·N·min(M, N), or so many entries.
+_MOST_OPERATIONS, _MOST_ENTRIES = 2**31, 2**23
+# An operator is probed column by column up to this size.
+_MOST_PROBED_COLUMNS, _MOST_PROBED_ENTRIES = 2**15, 2**25
+_SHORTER_PIECES = "Split the problem into shorter pieces."
+
+
+def is_large(shape: tuple[int, ...]) -> bool:
+    """Whether exact rounds on a Φ of this shape would be slow."""
+    m, n = map(int, shape)
+    return m * n * min(m, n) > _MOST_OPERATIONS or m * n > _MOST_ENTRIES
 
 
 def checked_problem(phi: Any, y: ArrayLike) -> tuple[Floats, Floats]:
     """Φ as a dense (M, N) matrix and y as (M,) or (M, K), each finite and real or complex."""
-    matrix, measured = number_array(phi, "phi"), number_array(y, "y")
-    if matrix.ndim != 2:
+    phi, measured = given_problem(phi, y)
+    return made_dense(phi, "phi"), measured
+
+
+def given_problem(phi: Any, y: ArrayLike) -> tuple[Any, Floats]:
+    """The same, but a sparse matrix or an operator stays as it is."""
+    if is_sparse(phi):
+        if len(stored := phi.tocoo().data):
+            _require_finite_entries(stored)
+    elif not is_operator(phi):
+        phi = number_array(phi, "phi")
+    matrix, measured = phi, number_array(y, "y")
+    if len(matrix.shape) != 2 or 0 in matrix.shape:
         raise InputError(f"phi must be an M × N matrix, but its shape is {matrix.shape}.")
     if measured.ndim not in (1, 2):
         raise InputError(
@@ -42,7 +66,15 @@ def checked_problem(phi: Any, y: ArrayLike) -> tuple[Floats, Floats]:
     raise InputError(f"phi has {m} rows but y has {len(measured)} {entries}. {remedy}")
 
 
-def require_match(phi: Floats, y: Floats, result: Result) -> None:
+def _require_finite_entries(stored: Floats) -> None:
+    if count := np.count_nonzero(~np.isfinite(stored)):
+        raise InputError(
+            f"phi is a sparse matrix with NaN or infinity in {count:,} of its entries. "
+            "Replace them with numbers."
+        )
+
+
+def require_match(phi: Any, y: Floats, result: Result) -> None:
     """Raise InputError unless `result` can have come from this problem."""
     if not isinstance(result, Result):
         raise InputError(f"result must be what solve returned, not {type(result).__name__}.")
@@ -60,17 +92,24 @@ def in_double_precision(values: Floats) -> Floats:
 
 def number_array(values: Any, name: str) -> Floats:
     """`values` as a dense array of finite real or complex numbers."""
-    if hasattr(values, "matvec"):
-        values = _operator_matrix(values, name)
-    elif hasattr(values, "toarray"):
-        _require_room(values, name, "sparse matrix")
-        values = values.toarray()
+    if is_operator(values) or is_sparse(values):
+        return made_dense(values, name)
     if not _is_complex(values):
         return real_array(values, name)
     array = np.asanyarray(values)
     for part in (array.real, array.imag):
         real_array(part, name)
     return np.asarray(array)
+
+
+def made_dense(values: Any, name: str, remedy: str = _SHORTER_PIECES) -> Floats:
+    """A sparse matrix or an operator in full. `remedy` is for one that does not fit in memory."""
+    if is_operator(values):
+        return number_array(_operator_matrix(values, name, remedy), name)
+    if is_sparse(values):
+        _require_room(values, name, "sparse matrix", remedy)
+        return number_array(values.toarray(), name)
+    return np.asarray(values)
 
 
 def _is_complex(values: Any) -> bool:
@@ -80,30 +119,42 @@ def _is_complex(values: Any) -> bool:
         return False
 
 
-def _require_room(values: Any, name: str, kind: str) -> None:
+def _require_room(values: Any, name: str, kind: str, remedy: str) -> None:
     shape = [int(length) for length in values.shape]
     entry_bytes = 16 if np.iscomplexobj(values) else 8
     require_memory(
         _COPIES * entry_bytes * np.prod(shape, dtype=float),
-        f"{name} is a {' × '.join(f'{length:,}' for length in shape)} {kind}. The methods work "
-        "on dense matrices, and that",
-        "Split the problem into shorter pieces, or use a matrix-free solver.",
+        f"{name} is a {' × '.join(f'{length:,}' for length in shape)} {kind}. Making it dense",
+        remedy,
     )
 
 
-def _operator_matrix(operator: Any, name: str) -> Floats:
+def _operator_matrix(operator: Any, name: str, remedy: str) -> Floats:
     """The matrix of a SciPy or PyLops operator: its answer to each unit vector in turn."""
-    _require_room(operator, name, "operator")
-    m, n = operator.shape
-    try:
-        # One flat vector at a time is the only call that every operator gets right.
-        columns = [np.array(operator.matvec(np.eye(1, n, j)[0])).reshape(m) for j in range(n)]
-    except (TypeError, ValueError, IndexError, NotImplementedError) as error:
+    m, n = map(int, operator.shape)
+    is_long = n > _MOST_PROBED_COLUMNS or m * n > _MOST_PROBED_ENTRIES
+    if is_long and not has_adjoint(operator):
         raise InputError(
-            f"{name} is an operator whose matvec does not turn {n} values into {m} ({error}). "
-            "Check its shape and its matvec."
-        ) from error
-    return np.array(columns).reshape(n, m).T
+            f"{name} is a {m:,} × {n:,} operator with no adjoint, and is too large to be made "
+            "dense column by column. Give it an rmatvec, which multiplies by the conjugate "
+            "transpose."
+        )
+    _require_room(operator, name, "operator", remedy)
+    try:
+        if is_long and m < n:
+            return _answers(operator.rmatvec, m, n).conj()
+        return _answers(operator.matvec, n, m).T
+    except OPERATOR_ERRORS as error:
+        raise bad_matvec(name, m, n, error) from error
+
+
+def _answers(product: Any, count: int, length: int) -> Floats:
+    """One flat vector at a time is the only call that every operator gets right."""
+    rows = []
+    for j in range(count):
+        checkpoint()
+        rows.append(np.array(product(np.eye(1, count, j)[0])).reshape(length))
+    return np.array(rows)
 
 
 @dataclass(frozen=True, eq=False)

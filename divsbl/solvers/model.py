@@ -136,7 +136,7 @@ def normalise(
     phi_unit = _norm(columns) / math.sqrt(len(columns)) or 1.0
     columns /= phi_unit
     y_unit = _norm(y) / math.sqrt(y.size) / Y_RMS or 1.0
-    noise_var = _variance(noise_std, y_unit)
+    noise_var = noise_variance(noise_std, y_unit)
     return Model(columns, y / y_unit, noise_var, y_unit / phi_unit, y_unit, group_lengths)
 
 
@@ -147,7 +147,9 @@ def normalise_as_authors(
     columns, y = _working_copies(phi, y)
     spread = float(np.std(y, ddof=1)) if y.size > 1 else 0.0
     y_unit = 1.0 if spread == 0 or Y_RMS <= spread <= 1 else spread / Y_RMS
-    return Model(columns, y / y_unit, _variance(noise_std, y_unit), y_unit, y_unit, group_lengths)
+    return Model(
+        columns, y / y_unit, noise_variance(noise_std, y_unit), y_unit, y_unit, group_lengths
+    )
 
 
 def _working_copies(phi: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -156,7 +158,7 @@ def _working_copies(phi: Floats, y: Floats) -> tuple[Floats, Floats]:
     return np.array(phi.T, dtype, order="C"), np.array(y, dtype, order="C")
 
 
-def _variance(noise_std: float | None, y_unit: float) -> float | None:
+def noise_variance(noise_std: float | None, y_unit: float) -> float | None:
     if noise_std is None:
         return None
     return min(noise_std / y_unit, _LARGEST_NOISE_STD) ** 2

@@ -1,11 +1,14 @@
 """Turn a caller's problem into the plain one that methods expect, and their answers back."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from divsbl.arrays import Bools, Floats, Ints
+from divsbl.solvers.products import Products
 from divsbl.solvers.result import Result, Round
+from divsbl.solvers.rows import masked_rows
 from divsbl.solvers.selection import clearly_needed
 
 # What is left of a constant after its mean is removed, at most, as a share of its size.
@@ -31,10 +34,21 @@ def without_constant(values: Floats) -> Floats:
     Subtracting the mean would leave M rows with correlated noise. A reflection that turns the
     constant into the first row, which is then dropped, keeps the noise white and its level.
     """
-    centred = values - values.mean(axis=0)
-    rest: Floats = centred[1:] - centred[0] / (1 + np.sqrt(len(values)))
+    rest = _reflected(values)
     is_constant = column_norms(rest) <= _ROUNDING * column_norms(values)
     return np.where(is_constant, 0.0, rest)
+
+
+def _reflected(values: Floats) -> Floats:
+    centred = values - values.mean(axis=0)
+    return np.asarray(centred[1:] - centred[0] / (1 + np.sqrt(len(values))))
+
+
+def _reflected_back(rest: Floats) -> Floats:
+    """The adjoint of `_reflected`."""
+    first = -rest.sum(axis=0, keepdims=True) / (1 + np.sqrt(len(rest) + 1))
+    values = np.concatenate([first, rest])
+    return np.asarray(values - values.mean(axis=0))
 
 
 def _empty_columns(phi: Floats, y: Floats, norms: Floats) -> Bools:
@@ -57,10 +71,10 @@ class Prepared:
     """The problem that a method sees.
 
     Its coefficient j is the caller's coefficient `order[j]` times `norms[j]`. Either is None if
-    it would change nothing.
+    it would change nothing. `phi` is an array or `Products`.
     """
 
-    phi: Floats
+    phi: Any
     y: Floats
     norms: Floats | None = None
     order: Ints | None = None
@@ -87,9 +101,35 @@ class Prepared:
         norms[empty] = norms.max() or 1.0
         return cls(np.where(empty, 0.0, phi / norms), y, norms, order)
 
+    @classmethod
+    def of_products(
+        cls,
+        phi: Products,
+        y: Floats,
+        *,
+        intercept: bool,
+        standardize: bool,
+        order: Ints | None = None,
+    ) -> "Prepared":
+        """The same as `create`, without forming Φ. Masked rows are left out."""
+        if (is_masked := masked_rows(phi.forward, phi.shape[1], y)).any():
+            phi, y = phi.with_rows(np.flatnonzero(~is_masked)), y[~is_masked]
+        if order is not None:
+            phi = phi.with_columns(order)
+        if intercept:
+            phi, y = phi.before(_reflected, _reflected_back, len(y) - 1), without_constant(y)
+        if not standardize or not y.any():
+            return cls(phi, y, None, order)
+        norms = phi.column_norms()
+        norms[norms <= _ROUNDING * norms.max()] = norms.max() or 1.0
+        return cls(phi.scaled(1 / norms), y, norms, order)
+
     @property
     def says_nothing(self) -> bool:
-        return not (self.y.any() and self.phi.any())
+        phi = self.phi
+        return not (
+            self.y.any() and (phi.random_output() if isinstance(phi, Products) else phi).any()
+        )
 
     @property
     def _changes_x(self) -> bool:

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from divsbl.arrays import Floats, Ints
 from divsbl.errors import InputError
+from divsbl.solvers.products import times
 
 # Where quantiles are tabulated: evenly in normal score, through the exact 95% points.
 QUANTILE_SCORES = np.arange(-12, 13) * float(ndtri(0.975)) / 7
@@ -171,7 +172,7 @@ class Result:
 
         Parameters
         ----------
-        phi : array_like of shape (rows, N)
+        phi : array_like, sparse matrix or linear operator of shape (rows, N)
             The rows that were solved with, or new ones.
 
         Returns
@@ -185,7 +186,7 @@ class Result:
         >>> line.predict([[10]]).round(6)
         array([25.])
         """
-        predicted: Floats = phi @ self.mean + self.intercept
+        predicted: Floats = times(phi, self.mean) + self.intercept
         return predicted
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:

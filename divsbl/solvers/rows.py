@@ -4,6 +4,8 @@ Any x fits a row of zeros, and an x that fits a row fits any multiple of it. Cou
 measurements, they pass for proof that there is no noise.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from divsbl.arrays import Bools, Floats, Ints
@@ -43,6 +45,14 @@ def only_measurements(phi: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Φ and y without their masked rows and copies."""
     counted = originals(phi, y) == np.arange(len(y))
     return (phi, y) if counted.all() else (phi[counted], y[counted])
+
+
+def masked_rows(product: Callable[[Floats], Floats], n: int, y: Floats) -> Bools:
+    """The masked rows of a Φ that is known by its `product` with a vector. Never all of them."""
+    masked = _is_zero(y.reshape(len(y), -1))
+    if masked.any():
+        masked &= _is_zero(product(np.random.default_rng(0).standard_normal(n))[:, None])
+    return masked & ~masked.all()
 
 
 def _is_zero(values: Floats) -> Bools:

@@ -261,7 +261,7 @@ def test_what_cannot_be_made_dense_is_refused():
     size = 3 * 10**6
     huge = (sparse.coo_array((size, size)), LinearOperator((size, size), np.copy, dtype=float))
     for form in huge:
-        with pytest.raises(divsbl.InputError, match=r"3,000,000 × 3,000,000.*dense.*GB"):
-            divsbl.solve(form, np.ones(size))
+        with pytest.raises(divsbl.InputError, match=r"3,000,000 × 3,000,000.*dense"):
+            divsbl.solve(form, np.ones(size), inference="exact")
     with pytest.raises(divsbl.InputError, match="turn 4 values into 3"):
         divsbl.solve(LinearOperator((3, 4), np.copy, dtype=float), np.ones(3))

@@ -81,16 +81,30 @@ def test_forward_backward_equals_a_sum_over_all_paths():
         [2.0, -0.3, 0.9],
     )
     pairs = (pairs + pairs.T) / (2 * pairs.sum())
-    mean, variance, counts = np.empty((1, 3)), np.empty(1), np.zeros((1, LEVELS, LEVELS))
-    forward_backward(
-        np.array([seen]), np.array([tau]), levels[None], pairs[None], mean, variance, counts
+    (gain, gamma), variance, counts = (
+        np.empty((2, 1, 3)),
+        np.empty(1),
+        np.zeros((1, LEVELS, LEVELS)),
     )
+    forward_backward(
+        np.array([seen]),
+        np.array([tau]),
+        levels[None],
+        pairs[None],
+        None,
+        gain,
+        gamma,
+        variance,
+        counts,
+    )
+    mean = gain * seen
     paths = np.array(list(itertools.product(range(LEVELS), repeat=3)))
     a, b, c = paths.T
     weights = pairs[a, b] * pairs[b, c] / pairs.sum(axis=1)[b]
     weights *= norm.pdf(seen, scale=(levels[paths] + tau) ** 0.5).prod(axis=1)
     weights, gains = weights / weights.sum(), (levels / (levels + tau))[paths]
     assert mean[0] == pytest.approx(weights @ (gains * seen))
+    assert gamma[0] == pytest.approx(weights @ levels[paths])
     assert variance[0] == pytest.approx(
         np.mean(weights @ (gains * tau + (gains * seen) ** 2) - mean**2)
     )

@@ -26,10 +26,11 @@ from divsbl.media.tables.table import Table
 from divsbl.media.tables.variables import octave
 from divsbl.media.tables.variables.brackets import read_brackets
 from divsbl.media.tables.variables.hdf5 import read_hdf5
-from divsbl.media.tables.variables.limits import Axis, Unusable, dense
+from divsbl.media.tables.variables.limits import Axis, Unusable, checked, dense
 from divsbl.media.tables.variables.matlab import read_mat
 from divsbl.media.tables.variables.numpy_files import read_matrix_market, read_npy, read_npz
 from divsbl.memory import require_memory
+from divsbl.solvers.inputs import is_large
 
 MAX_TEXT_BYTES = 250_000_000
 _MOST_MEMBERS = 200
@@ -38,11 +39,15 @@ _FORMATS = "Use CSV, TSV, text, xlsx, NPY, NPZ, MAT or Matrix Market."
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "lzma": lzma.open}
 
 
-def read_table(source: Source, reading: Reading = AUTOMATIC) -> Table:
-    """All the numbers in a file."""
+def read_table(source: Source, reading: Reading = AUTOMATIC, keep_sparse: bool = False) -> Table:
+    """All the numbers in a file. Sparse matrices come in full, unless large and to be kept."""
     with opened(source) as file, damage_reported():
         table = _read(file, reading, may_unpack=True)
-    if not table.grids:
+        if not keep_sparse and table.sparse:
+            full = from_arrays((name, dense(table.sparse.pop(name))) for name in list(table.sparse))
+            table.grids.extend(full.grids)
+            table.refused.update(full.refused)
+    if not table.grids and not table.sparse:
         nothing = "The file holds no column of numbers. Give it one value a row."
         raise InputError(next(iter(table.refused.values()), nothing))
     table.notes.extend(f"Left out: {why}" for why in list(table.refused.values())[:5])
@@ -160,7 +165,7 @@ def _from_zip(file: IO[bytes], reading: Reading) -> Table:
         for member in sorted(members, key=lambda one: (one.filename.count("/"), -one.file_size)):
             with archive.open(member) as packed:
                 _add_member(table, member.filename, _held(packed), reading)
-    if not table.grids and not table.refused:
+    if not (table.grids or table.refused or table.sparse):
         names = ", ".join(member.filename for member in members[:5]) or "nothing"
         raise InputError(f"The ZIP holds no table of numbers, but {names}. Unpack what you need.")
     return table
@@ -192,6 +197,7 @@ def _add_member(table: Table, path: str, content: IO[bytes], reading: Reading) -
     for grid in inner.grids:
         name = stem if len(inner.grids) == 1 else f"{stem}/{grid.name}"
         table.grids.append(replace(grid, name=name))
+    table.sparse.update({f"{stem}/{name}": matrix for name, matrix in inner.sparse.items()})
     table.notes.extend(f"{path}: {note}" for note in inner.notes)
     table.refused.update(inner.refused)
 
@@ -203,6 +209,14 @@ def from_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:
         is_axis = isinstance(array, Axis)
         if is_axis:
             array = array.values
+        if (
+            hasattr(array, "toarray")
+            and array.ndim == 2
+            and min(array.shape) > 1
+            and is_large(array.shape)
+        ):
+            table.sparse[name] = checked(array)
+            continue
         if hasattr(array, "toarray"):
             array = dense(array)
         if isinstance(array, Unusable):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -36,12 +36,16 @@ _MOST_NAMES_SHOWN = 30
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The numbers in a file. `refused` says why other variables cannot be used."""
+    """The numbers in a file. `refused` says why other variables cannot be used.
+
+    `sparse` has the large sparse matrices, if the reader was asked to keep them so.
+    """
 
     grids: list[Grid]
     notes: list[str] = field(default_factory=list)
     refused: dict[str, str] = field(default_factory=dict)
     missing_value: str | None = None  # as in `Reading`
+    sparse: dict[str, Any] = field(default_factory=dict)
     rules: ClassVar[int | None] = None  # the saved run's format, if its rules apply and not today's
 
     @cached_property
@@ -141,6 +145,15 @@ class Table:
             if matches:
                 return min(matches, key=len)
         return None
+
+    def sparse_matrix(self) -> Any:
+        """The one of `sparse` that is Φ, by the rules of `matrix_grid`. None if a grid is."""
+        for name in MATRIX_NAMES:
+            if named := [own for own in self.sparse if _last_part(own) == name]:
+                return self.sparse[named[0]]
+            if any(_is_matrix_called(grid, name) for grid in self.grids):
+                return None
+        return max(self.sparse.values(), key=lambda one: one.shape[0] * one.shape[1], default=None)
 
     def matrix_grid(self) -> Grid:
         """The variable or field called phi or A, or else the largest."""

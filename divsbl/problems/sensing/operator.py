@@ -138,7 +138,7 @@ class Matrix(Operator):
 
     @property
     def m(self) -> int:
-        return len(self.weights)
+        return int(self.weights.shape[0])
 
     @cached_property
     def matrix(self) -> Floats:

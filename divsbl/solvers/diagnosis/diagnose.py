@@ -12,9 +12,19 @@ from numpy.typing import ArrayLike
 
 from divsbl.arrays import Floats, Ints
 from divsbl.kernel import one_blas_thread
+from divsbl.solvers.choice import suits_passing
 from divsbl.solvers.diagnosis.assessment import Assessment, assess
+from divsbl.solvers.diagnosis.large import assess_large
 from divsbl.solvers.diagnosis.predictive import row_sizes
-from divsbl.solvers.inputs import Groups, checked_problem, in_double_precision, require_match
+from divsbl.solvers.inputs import (
+    Groups,
+    given_problem,
+    in_double_precision,
+    is_large,
+    made_dense,
+    require_match,
+)
+from divsbl.solvers.matrix_free import COLOURED_NOISE, DIVERGED
 from divsbl.solvers.preparation import Prepared
 from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
@@ -56,7 +66,8 @@ def diagnose(phi: Any, y: ArrayLike, result: Result) -> list[str]:
 
     It looks for an offset, outliers, columns in different units or nearly collinear, too few
     measurements, fitted noise, and a method that would do much better. That takes a few runs of
-    DivSBL-EP, which further results on the same problem share. `result` is not changed.
+    DivSBL-EP, which further results on the same problem share. `result` is not changed. A large
+    sparse matrix or operator gets fewer checks, by message passing, and is not made dense.
 
     Parameters
     ----------
@@ -94,8 +105,13 @@ def diagnose(phi: Any, y: ArrayLike, result: Result) -> list[str]:
 
 def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
     """What `diagnose` says, with each remedy in a form that a page can apply."""
-    matrix, measured = map(in_double_precision, checked_problem(phi, y))
-    require_match(matrix, measured, result)
+    phi, measured = given_problem(phi, y)
+    require_match(phi, measured, result)
+    if failure := _failure_of_passing(result):
+        return failure
+    if suits_passing(phi) or (result.inference == "passing" and is_large(phi.shape)):
+        return _doubts_at_size(phi, in_double_precision(measured), result)
+    matrix, measured = map(in_double_precision, (made_dense(phi, "phi"), measured))
     rows = np.delete(np.arange(len(measured)), result.outliers)
     rows = rows[originals(matrix[rows], measured[rows]) == np.arange(len(rows))]
     matrix, measured, estimate = matrix[rows], measured[rows], result.mean
@@ -125,6 +141,50 @@ def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
     if not error <= _acceptable_error(assessment):
         found.append(_fault_of_method(assessment, result, error, coherence, y_unit))
     return found + _limits_of_problem(assessment, coherence, len(rows), y_unit)
+
+
+def _failure_of_passing(result: Result) -> list[Doubt]:
+    remedy = "so use inference='exact', on shorter pieces if Φ is too large for that"
+    if DIVERGED in result.diagnostics:
+        sentence = (
+            "Message passing diverged on this Φ, and all the fallbacks that there were rounds for "
+            f"failed too. The estimate does not explain y, {remedy}."
+        )
+        return [Doubt("diverged", sentence)]
+    if COLOURED_NOISE in result.diagnostics:
+        sentence = (
+            "Φ mixes neighbouring coefficients, as a blur does, which message passing does not "
+            f"allow for. Fine detail is uncertain and the intervals are too narrow, {remedy}."
+        )
+        return [Doubt("coloured", sentence)]
+    return []
+
+
+def _doubts_at_size(phi: Any, y: Floats, result: Result) -> list[Doubt]:
+    if not y.any():
+        return []
+    assessment = assess_large(phi, y, result)
+    if assessment.fit.n_iter == 0:
+        sentence = "Φ is all zeros, so y says nothing about x. Check the matrix."
+        return [] if result.options.get("intercept") else [Doubt("too-few", sentence)]
+    if _failure_of_passing(assessment.fit):
+        sentence = (
+            "The result could not be checked, since message passing does not suit this Φ, and it "
+            "is too large for the exact checks. Diagnose a shorter piece."
+        )
+        return [Doubt("unchecked", sentence)]
+    found = _faults_in_data(assessment, result, np.arange(len(y)), 1.0)
+    if found:  # the screen for outliers needs a dense Φ
+        return [
+            Doubt(doubt.cause, doubt.sentence.replace("switch on robust", "leave such rows out"))
+            if doubt.option == "robust"
+            else doubt
+            for doubt in found
+        ]
+    error = assessment.error_of(result.mean)
+    if not error <= _acceptable_error(assessment):
+        found.append(_fault_of_method(assessment, result, error, 0.0, 1.0))
+    return found + _limits_of_problem(assessment, 0.0, len(y), 1.0)
 
 
 def _faults_in_data(

@@ -5,7 +5,7 @@ hidden states (see `switching`) that expectation propagation averages over inste
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,8 @@ from divsbl.arrays import Floats
 from divsbl.memory import require_memory
 from divsbl.settings import setting
 from divsbl.solvers.ep.steps import State, part_unit, rounds, to_x
-from divsbl.solvers.ep.switching import LEVELS, Chain, Smoothed, smoothing_bytes
+from divsbl.solvers.ep.stretches import smooth_in_stretches
+from divsbl.solvers.ep.switching import LEVELS, Chain, Smoothed, smooth, smoothing_bytes
 from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.start import Start, dominant_start
 from divsbl.solvers.model import Model, Monitor
@@ -132,6 +133,15 @@ def _learn(model: Model, options: EPOptions, monitor: Monitor) -> Result:
     return _result(better or first, monitor)
 
 
+def run_centred(model: Model, ladder: int, options: EPOptions, monitor: Monitor) -> Result:
+    """Only the attempt that cannot run away, with the levels of a signal of length `ladder`."""
+    chain = starting_chain(ladder, model.mean_energy, 1.0, options)
+    attempt = _centred(Start(model), chain, options, "centred sites", smooth_in_stretches)
+    estimate = _follow(attempt, options, monitor)
+    assert estimate is not None
+    return _result(estimate, monitor)
+
+
 def _start(model: Model) -> Start:
     start = dominant_start(model)
     if start.share > _LADDER_REACH:
@@ -174,10 +184,18 @@ def _averaged(start: Start, chain: Chain, options: EPOptions) -> Iterator[_Estim
         yield _Estimate(state, mean, variance, done >= _AVERAGED_ROUNDS, "averaged rounds")
 
 
-def _centred(start: Start, chain: Chain, options: EPOptions, attempt: str) -> Iterator[_Estimate]:
+def _centred(
+    start: Start,
+    chain: Chain,
+    options: EPOptions,
+    attempt: str,
+    smoother: Callable[[Chain, Floats, Floats], Smoothed] = smooth,
+) -> Iterator[_Estimate]:
     """Sites centred on zero. They cannot run away, or swing between supports as free sites do."""
     previous: Floats = np.zeros((start.model.n, start.model.parts))
-    for state in rounds(start, chain, options.damping, options.damping / 3, centred=True):
+    for state in rounds(
+        start, chain, options.damping, options.damping / 3, centred=True, smoother=smoother
+    ):
         mean = state.gaussian_mean
         converged = _settled(state, mean, previous, options)
         yield _Estimate(state, mean, state.posterior.std**2, converged, attempt)

@@ -5,7 +5,7 @@ has the variance of the whole value and the real equations hold unchanged.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,7 +85,13 @@ def to_x(model: Model, parts: Floats) -> Floats:
 
 
 def rounds(
-    start: Start, prior: Chain, step: float, shortest: float, *, centred: bool = False
+    start: Start,
+    prior: Chain,
+    step: float,
+    shortest: float,
+    *,
+    centred: bool = False,
+    smoother: Callable[[Chain, Floats, Floats], Smoothed] = smooth,
 ) -> Iterator[State]:
     """Propagate for as long as the caller asks. `centred` sites keep their means at zero."""
     model, chain = start.model, prior
@@ -97,7 +103,7 @@ def rounds(
     while True:
         posterior = model.condition(site_std, noise_var, to_x(model, site_mean))
         cavity_mean, cavity_var = cavities(posterior, site_mean, part_unit(model))
-        tilted = smooth(chain, cavity_mean, cavity_var)
+        tilted = smoother(chain, cavity_mean, cavity_var)
         chain = learn_chain(prior, tilted)
         learned = update_noise(posterior.misfit, model.m - posterior.dof, model.parts)
         noise_var = model.noise(max(float(learned), lowest_noise))

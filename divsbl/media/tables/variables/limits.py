@@ -68,6 +68,11 @@ def dense(matrix: Any) -> Any:
     except InputError as error:
         shape = " × ".join(f"{side:,}" for side in matrix.shape)
         return Unusable(f"is a sparse matrix of {shape}, and the methods need it in full. {error}")
+    return checked(matrix).toarray()
+
+
+def checked(matrix: Any) -> Any:
+    """SciPy's products and `toarray` trust a sparse matrix's indices."""
     if hasattr(matrix, "check_format"):
-        matrix.check_format(full_check=True)  # `toarray` trusts the indices
-    return matrix.toarray()
+        matrix.check_format(full_check=True)
+    return matrix
