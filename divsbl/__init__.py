@@ -10,6 +10,7 @@ _MODULES = {
     "Audio": "media.sound.audio",
     "InputError": "errors",
     "Reconstruction": "pipelines.engine",
+    "Repair": "pipelines.repair",
     "Result": "solvers.result",
     "Round": "solvers.result",
     "compare": "experiments.api",
@@ -24,6 +25,7 @@ _MODULES = {
     "nmse": "pipelines.notebook",
     "reconstruct": "pipelines.api",
     "register_method": "solvers.plugins",
+    "repair": "pipelines.repair",
     "solve": "solvers.api",
 }
 
@@ -32,6 +34,7 @@ __all__ = [
     "Audio",
     "InputError",
     "Reconstruction",
+    "Repair",
     "Result",
     "Round",
     "compare",
@@ -46,6 +49,7 @@ __all__ = [
     "nmse",
     "reconstruct",
     "register_method",
+    "repair",
     "solve",
 ]
 
@@ -59,6 +63,7 @@ if TYPE_CHECKING:
     from divsbl.pipelines.api import reconstruct
     from divsbl.pipelines.engine import Reconstruction
     from divsbl.pipelines.notebook import make_problem, nmse
+    from divsbl.pipelines.repair import Repair, repair
     from divsbl.problems.synthetic import generate_signal
     from divsbl.solvers.api import solve
     from divsbl.solvers.diagnosis.diagnose import diagnose

@@ -1,0 +1,90 @@
+"""Find clipping and dropouts in one channel of a sound."""
+
+import numpy as np
+
+from divsbl.arrays import Floats, Ints
+from divsbl.solvers.repair.trial import rms, runs, spread
+
+LONGEST_DROPOUT = 0.1  # seconds; a longer silence is a pause
+_SHORTEST_DROPOUT = 0.0005
+_STEP_16_BITS = 2.0**-15
+_NOWHERE = np.empty(0, np.intp)
+
+
+def clipped(channel: Floats, side: int, threshold: float | None = None) -> Ints:
+    """The places that were clipped from above (`side` 1) or from below (−1).
+
+    Clipping piles samples up at the extreme, or cuts a slope off flat. A smooth peak does neither.
+    """
+    if threshold is not None:
+        return np.flatnonzero(channel >= threshold if side > 0 else channel <= -threshold)
+    top = side * float((np.fmax if side > 0 else np.fmin).reduce(channel))
+    if not 0 < top < np.inf:
+        return _NOWHERE
+    upper = np.flatnonzero(channel > top / 2 if side > 0 else channel < -top / 2)
+    values = side * channel[upper].astype(float)
+    places = upper[values == top]
+    # Dither or a change of format leaves the flat top a few steps rough.
+    roughness = min(max(2e-3 * top, 4 * _STEP_16_BITS), 0.02 * top)
+    rough = upper[values >= top - roughness]
+    under = np.count_nonzero(values >= top - 9 * roughness) - len(rough)
+    is_rough = len(rough) >= max(20, 1.5 * under, 2 * len(places)) and runs(rough)[1].max() >= 4
+    if is_rough:
+        places = rough
+    elif len(places) < 3 or not _is_cut_off(channel, places, values[values < top], top):
+        return _NOWHERE
+    return _NOWHERE if _is_square(channel, places, top) else places
+
+
+def _is_cut_off(channel: Floats, places: Ints, lower: Floats, top: float) -> bool:
+    counts = np.unique(lower, return_counts=True)
+    levels, next_counts = counts[0][-8:], counts[1][-8:]
+    if len(levels) and len(places) >= max(8, 6 * next_counts.mean()):
+        return True
+    # Rounding makes a smooth peak flat too, but then its sides fall by only a few steps.
+    step = min(np.diff(levels, append=top).min(initial=top), top / 32)
+    firsts, lengths = runs(places)
+    firsts, lengths = firsts[lengths >= 3], lengths[lengths >= 3]
+    falls = [
+        np.abs(channel.take(beside, mode="clip") - channel[firsts])
+        for beside in (firsts - 1, firsts + lengths)
+    ]
+    return bool((np.add(*falls) > 10 * step).any())
+
+
+def _is_square(channel: Floats, places: Ints, top: float) -> bool:
+    """Whether the flat tops are mostly reached by a jump from another flat stretch."""
+    firsts = runs(places)[0]
+    firsts = firsts[firsts >= 3]
+    if not len(firsts):
+        return bool(len(places) > len(channel) / 4)
+    before, earlier, earliest = (channel[firsts - k] for k in (1, 2, 3))
+    is_flat = np.abs(earlier - earliest) <= 0.01 * top
+    is_opposite = np.abs(before + channel[firsts]) <= 0.01 * top
+    is_far = np.abs(earlier - channel[firsts]) > 0.5 * top
+    return bool(np.mean((is_flat & is_far) | is_opposite) > 0.7)
+
+
+def dropouts(channel: Floats, rate: int) -> Ints:
+    """Runs of digital silence that break into sound. A pause is longer, or is faded into."""
+    zeros = np.flatnonzero(channel == 0)
+    firsts, lengths = runs(zeros)
+    is_short = (lengths >= max(6, _SHORTEST_DROPOUT * rate)) & (lengths < LONGEST_DROPOUT * rate)
+    is_inside = (firsts > 0) & (firsts + lengths < len(channel))
+    firsts, lengths = firsts[is_short & is_inside], lengths[is_short & is_inside]
+    kept = [_breaks_in(channel, a, a + n, rate) for a, n in zip(firsts, lengths, strict=True)]
+    return spread(firsts[kept], lengths[kept]) if any(kept) else _NOWHERE
+
+
+def _breaks_in(channel: Floats, first: int, stop: int, rate: int) -> bool:
+    near, far = max(rate // 500, 4), max(rate // 50, 16)
+    sides = [channel[max(first - far, 0) : first][::-1], channel[stop : stop + far]]
+    sides = [np.nan_to_num(side) for side in sides]
+    edges = [rms(side[:near]) for side in sides]
+    abruptness = [edge / (rms(side) or 1) for edge, side in zip(edges, sides, strict=True)]
+    # Rounding silences what is faint, and a square wave has one step as large as itself.
+    step = np.diff(np.unique(np.concatenate([*sides, [0]]))).min(initial=np.inf)
+    is_rectified = min(side.min() for side in sides) * max(side.max() for side in sides) == 0
+    is_rectified &= all(np.mean(side == 0) > 0.2 for side in sides)
+    is_loud = min(edges) > max(2 * step, 1e-6) and max(edges) > 4 * step
+    return bool(is_loud and max(abruptness) > 0.3 and min(abruptness) > 0.05 and not is_rectified)
