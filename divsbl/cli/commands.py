@@ -8,12 +8,14 @@ from divsbl.cli.exiting import BAD_INPUT, SYSTEM_FAILED, fail
 from divsbl.cli.experiment import experiment
 from divsbl.cli.methods import methods
 from divsbl.cli.recover import reconstruct, solve
+from divsbl.cli.repair import repair
 from divsbl.errors import InputError
 from divsbl.media.export import WriteError
 
 
 @click.group(
-    invoke_without_command=True, commands=[dashboard, reconstruct, solve, experiment, methods]
+    invoke_without_command=True,
+    commands=[dashboard, reconstruct, repair, solve, experiment, methods],
 )
 @click.version_option(package_name="divsbl")
 @click.help_option("-h", "--help")

@@ -17,7 +17,8 @@ from divsbl.media.export import ARRAY_FORMATS, PICTURE_FORMATS, SOUND_FORMATS
 from divsbl.media.tables.measurements import pick_measurements
 from divsbl.media.tables.reading import Reading
 from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene
-from divsbl.pipelines.engine import Solver
+from divsbl.pipelines.engine import Solver, fill_gaps
+from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.outputs import FORMATS, check_format
 from divsbl.pipelines.signal import MeasuredScene
 from divsbl.problems.sensing import Sensing
@@ -65,8 +66,7 @@ def reconstruct(
     form = check_output(output, SOUND_FORMATS + PICTURE_FORMATS + ARRAY_FORMATS, [source])
     if details and form not in ("npz", "mat"):
         raise InputError("--details needs a format with several arrays. Write .npz or .mat.")
-    fill_gaps = "fill_gaps" in settings
-    data, notes = read_data(source, form, column, Reading.pick(settings), fill_gaps)
+    data, notes = read_data(source, form, column, Reading.pick(settings), "fill_gaps" in settings)
     scene = make_scene(data, settings)
     if misplaced := sorted(settings.keys() & _KIND_SPECS.keys() - _own_specs(scene.kind).keys()):
         raise InputError(
@@ -76,13 +76,17 @@ def reconstruct(
     check_output(output, FORMATS[scene.kind])
     check_format(window, form)
     solver = Solver.create(method, {"block_size": scene.block_size, **options}, known_noise)
-    if scene.count == 0:
+    if isinstance(scene, GapScene) and not scene.gaps.any():
         notes.append("The signal has no gaps, so it is written as it is.")
     for text in notes:
         note(text)
     is_one_problem = scene.kind == "signal" and scene.count == 1
-    with_details = details or fill_gaps or is_one_problem
-    run = run_with_progress(window, solver, workers, int(with_details))
+    if isinstance(scene, GapScene):
+        run = fill_gaps(scene, workers)
+    else:
+        run = run_with_progress(window, solver, workers, int(details or is_one_problem))
+    for text in run.notes:
+        note(text)
     write_or_rescue(output, form, window, run)
     report(run, run.pieces.get(0) if is_one_problem else None, output, as_json)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from divsbl.arrays import Floats, real_array
 from divsbl.media.sound.audio import Audio
 from divsbl.pipelines.audio import AudioLayout, AudioScene, AudioWindow
-from divsbl.pipelines.engine import Reconstruction, Solver, recover
+from divsbl.pipelines.engine import Reconstruction, Solver, fill_gaps, recover
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.image import ImageLayout, ImageScene, ImageWindow
 from divsbl.pipelines.scene import Scene
@@ -66,7 +66,8 @@ def reconstruct(
         width `blur`, or "fourier"; for pictures "mri" with its `pattern`, "lines", "spokes" or
         "points"), `seed` (0) and `block_size` (16 for sound, else 8).
         `inference` is "auto", "exact" or "passing": see `solve`.
-        For a signal: `basis` ("none"), `first`, `count`, and `fill_gaps` to fill in its NaNs.
+        For a signal: `basis` ("none"), `first`, `count`, and `fill_gaps` to have `repair` fill in
+        its NaNs, whichever method is named.
         For a sound: `frame` (480), `start`, `duration`, `max_hertz`, `stretch` and `stretch_at`.
         For a picture: `protocol` ("tiles"), `tile` (16), `grey`, `size`, `zoom`, `across`, `down`,
         `window`, `window_x` and `window_y`. All of the data is used by default, at its full size.
@@ -98,8 +99,10 @@ def reconstruct(
     solver = Solver.create(
         method, {"block_size": scene.block_size, **chosen, **(options or {})}, known_noise
     )
+    if isinstance(scene, GapScene):
+        return fill_gaps(scene, workers, details=details)
     window = scene.window(settings)
-    return recover(window, solver, workers=workers, details=max(window.count, 1) if details else 0)
+    return recover(window, solver, workers=workers, details=window.count if details else 0)
 
 
 def make_scene(data: Audio | ArrayLike, settings: Mapping[str, Any]) -> Scene:

@@ -31,8 +31,12 @@ def find_damage(audio: Audio, threshold: float | None = None) -> SoundDamage:
 
     With a `threshold`, all samples of at least that size count as clipped.
     """
-    if threshold is not None and not (isinstance(threshold, int | float | np.floating) and 0 < threshold < math.inf):
-        raise InputError(f"The threshold must be a number above 0, not {threshold!r}. Full scale is 1.")
+    if threshold is not None and not (
+        isinstance(threshold, int | float | np.floating) and 0 < threshold < math.inf
+    ):
+        raise InputError(
+            f"The threshold must be a number above 0, not {threshold!r}. Full scale is 1."
+        )
     frames = len(audio.samples)
     samples = np.asarray(audio.samples).reshape(frames, -1)
     clipped, silent, levels = [], [], set()
@@ -90,7 +94,7 @@ def with_nan(data: ArrayLike) -> Floats:
         values = np.ma.asarray(data)
         if values.dtype.kind not in "biufcO":
             raise TypeError
-        kind = complex if values.dtype.kind == "c" else float
+        kind: type = complex if values.dtype.kind == "c" else float
         kind = np.float32 if values.dtype == np.float32 else kind
         copy: Floats = np.ma.filled(values.astype(kind, order="C"), np.nan)
     except (TypeError, ValueError) as error:

@@ -17,6 +17,8 @@ from divsbl.kernel import one_blas_thread
 from divsbl.memory import require_memory
 from divsbl.pipelines.assembly import Assembly, recover_in_strips
 from divsbl.pipelines.choice import passes_messages
+from divsbl.pipelines.gaps import GapScene
+from divsbl.pipelines.repair import repair
 from divsbl.pipelines.scene import Scene
 from divsbl.problems.observation import MIXED_PIECES
 from divsbl.problems.problem import Problem
@@ -110,7 +112,7 @@ class Reconstruction:
     Attributes
     ----------
     method : str
-        The method's name.
+        The method's name. With `fill_gaps` it is "repair", whichever method was named.
     estimate : ndarray
         In the shape of the data that was measured: (N,), (samples, channels), (H, W) or (H, W, 3).
     metrics : dict of float
@@ -131,6 +133,8 @@ class Reconstruction:
         exactly, and its own `Result` says so.
     gamma : ndarray of shape (pieces, n), or None
         With `details=True`, the learned variances of all pieces, in the order of their numbers.
+    notes : tuple of str
+        With `fill_gaps`, what filled each sort of gap and how well, as `repair` reports it.
 
     Examples
     --------
@@ -148,6 +152,7 @@ class Reconstruction:
     sampled: Bools | None = field(default=None, repr=False)
     inference: str | None = None
     gamma: Floats | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def nmse(self) -> float:
@@ -182,8 +187,9 @@ def recover(
 
     With `details`, the uncertainty is mapped, and the first so many pieces' results are kept.
     """
-    if scene.count == 0:
-        return _as_it_is(scene, solver, details)
+    if isinstance(scene, GapScene):
+        filled = fill_gaps(scene, workers, progress, bool(details))
+        return replace(filled, method=solver.method, notes=())  # as a recipe keeps and saves it
     if reason := refusal(solver.entry, scene):
         raise InputError(reason)
     if scene.truth is not None:
@@ -222,12 +228,20 @@ def recover(
     )
 
 
-def _as_it_is(scene: Scene, solver: Solver, details: int) -> Reconstruction:
-    """For a scene in which nothing is unknown."""
-    canvas = scene.blank()
-    effort = {"sample_rate": 1.0, "rounds": 0.0, "converged": 1.0, "seconds": 0.0}
-    std = np.zeros(canvas.shape) if details else None
-    return Reconstruction(solver.method, canvas, scene.finish(canvas) | effort, std)
+def fill_gaps(
+    scene: GapScene, workers: int | None, progress: Progress | None = None, details: bool = True
+) -> Reconstruction:
+    """Gaps are filled by `repair`, whichever method was named."""
+    started, canvas = work_clock(), scene.blank()
+    fixed = repair(
+        scene.recorded,
+        workers=workers,
+        progress=lambda share: progress and progress(int(share * scene.count), canvas),
+    )
+    metrics = {"gaps": float(scene.gaps.sum()), "sample_rate": scene.sample_rate}
+    metrics |= {"rounds": 0.0, "converged": 1.0, "seconds": work_clock() - started}
+    std = fixed.std if details else None
+    return Reconstruction("repair", fixed.estimate, metrics, std, notes=tuple(fixed.notes))
 
 
 def solve_piece(scene: Scene, solver: Solver, index: int) -> Result:
@@ -327,8 +341,7 @@ def _piece_by_piece(
             scene.place(found.canvas, index, result.mean)
             if spread is not None:
                 variance = np.zeros_like(found.canvas.real) if variance is None else variance
-                noise_var = result.noise_std**2 if scene.fills_in else 0
-                scene.place_variance(variance, index, spread + noise_var)
+                scene.place_variance(variance, index, spread)
             if details and result.gamma is not None and result.gamma.ndim == 1:
                 found.keep_gamma(scene, [found.done], result.gamma)
             if found.done < details or scene.count == 1:

@@ -54,7 +54,7 @@ def _columns(scene: Scene, run: Reconstruction, level: float) -> dict[str, Any]:
         if run.std is not None:
             reach = ndtri((1 + level) / 2) * run.std
             arrays |= {"std": run.std, "lower": run.estimate - reach, "upper": run.estimate + reach}
-        return arrays | {"filled": scene.gaps.astype(float)}
+        return arrays | {"filled": (scene.gaps & np.isfinite(run.estimate)).astype(float)}
     is_direct = scene.kind == "signal" and scene.count == 1 and scene.basis_matrix is None
     result = run.pieces.get(0) if is_direct else None
     if result and result.std is not None:

@@ -182,7 +182,9 @@ def _sound(audio: Audio, damaged: ArrayLike | None, threshold: float | None, wor
     else:
         findings = findings[: int(len(clipped) > 0)]
     limit, clipped = longest_hole(rate), np.setdiff1d(clipped, marked)
-    (gaps, long_gaps), (peaks, long_peaks) = (_too_long(p, frames, limit) for p in (marked, clipped))
+    (gaps, long_gaps), (peaks, long_peaks) = (
+        _too_long(p, frames, limit) for p in (marked, clipped)
+    )
     left = np.union1d(long_gaps, long_peaks)
     before, flat[long_gaps] = flat[left], 0
     for is_side in (flat[peaks] > 0, flat[peaks] < 0) if threshold else ():
@@ -255,4 +257,6 @@ def _picture(values: Floats, damaged: ArrayLike | None, work: Work) -> Repair:
     is_intact = ~marked.reshape(flat.shape)[places]
     flat[places] = np.where(is_intact | is_left[:, None], before, flat[places])
     std[places] = np.where(is_intact, 0, std[places])
-    return Repair(values, std.reshape(values.shape), marked, "image", tuple(parts), (), tuple(holes))
+    return Repair(
+        values, std.reshape(values.shape), marked, "image", tuple(parts), (), tuple(holes)
+    )

@@ -50,7 +50,6 @@ class Scene(ABC):
     rate: int | None = None  # samples a second, if it is a sound
     notes: Sequence[str] = ()  # on how the user's files were read
     block_size = 8  # what suits this kind of data
-    fills_in = False  # if so, the uncertainty is that of a new measurement, noise included
     suits_scene_methods = True  # its unknowns are real samples, and no measurement was lost
 
     def __init__(self, cutting: Cutting, operator_type: type[Operator], m: int) -> None:

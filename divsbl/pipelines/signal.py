@@ -39,8 +39,8 @@ class SignalLayout(Settings):
     fill_gaps: bool = setting(
         False,
         "Fill gaps",
-        "Treat the signal's gaps as missing samples, and fill them in from the values that are "
-        "there. Nothing is simulated, so the sample rate and the SNR do not apply.",
+        "Fill in the signal's gaps with our repair method, whichever method is named. Nothing is "
+        "simulated, so the sample rate and the SNR do not apply.",
     )
 
 

@@ -9,7 +9,6 @@ from divsbl.errors import InputError
 from divsbl.experiments import checks, tuning
 from divsbl.experiments.advice import Finding, advise
 from divsbl.experiments.sweeps import SweepResult
-from divsbl.experiments.trial_gaps import gap_trial
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver
 from divsbl.problems.problem import Problem
@@ -28,14 +27,12 @@ def failing(request, monkeypatch):
 
 
 def test_each_kind_of_score_is_nan(failing, problem):
-    with_gap = np.where(np.arange(48) == 7, np.nan, WAVE)
     scores = [
         *tuning.scores(LEAST_NORM, [{}], [tuning.Trial(problem())]),
         *checks.scene_errors(None, (make_scene(WAVE, {}), [LEAST_NORM])),
         *checks.held_out_score(None, (problem(), None)),
-        gap_trial(None, (with_gap, "dct", LEAST_NORM))[0].error,
     ]
-    assert np.isnan(scores).tolist() == [True] * 4
+    assert np.isnan(scores).tolist() == [True] * 3
 
 
 def test_a_score_is_the_summed_error_over_the_summed_energy():
@@ -53,9 +50,3 @@ def test_advice_needs_one_point_that_never_failed():
     assert advise(one_fails, {"block_size": 2}).finding is Finding.CURRENT_IS_BEST
     with pytest.raises(InputError, match="Every point failed"):
         advise(sweep([[0.1, math.nan], [math.nan, 0.1]]), {"block_size": 2})
-
-
-def test_gaps_that_cannot_be_moved_give_no_score():
-    one_value = np.where(np.arange(48) == 7, 1.0, np.nan)
-    for recorded in (WAVE, one_value):
-        assert math.isnan(gap_trial(None, (recorded, "dct", LEAST_NORM))[0].error)

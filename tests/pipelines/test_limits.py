@@ -5,9 +5,8 @@ import pytest
 from scipy.stats import spearmanr
 from skimage.metrics import structural_similarity
 
-from divsbl.errors import InputError
 from divsbl.pipelines.api import make_scene
-from divsbl.pipelines.engine import Solver, recover
+from divsbl.pipelines.engine import Solver, fill_gaps, recover
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.signal import SignalLayout
 from divsbl.pipelines.strips import observe_sample
@@ -45,10 +44,10 @@ def test_there_is_no_map_unless_it_is_asked_for_and_the_method_has_one(method, d
 
 def test_a_gap_that_is_too_long_is_named_by_its_first_value():
     signal = np.ones(5000)
-    length = GapScene(signal, SignalLayout(first=10)).n
-    signal[10 + 2 * length : 10 + 3 * length] = np.nan
-    with pytest.raises(InputError, match=f"from value {11 + 2 * length:,} on"):
-        GapScene(signal, SignalLayout(first=10))
+    signal[100] = signal[1000:3500] = np.nan
+    run = fill_gaps(GapScene(signal, SignalLayout()), workers=1)
+    assert "from value 1,001 on is too long" in run.notes[-1]
+    assert run.estimate[100] == 1 and np.isnan(run.estimate[1000:3500]).all()
 
 
 def test_the_beam_is_as_wide_as_the_way_to_the_beamformers_first_null():

@@ -306,8 +306,8 @@ def test_a_whole_scene_method_is_one_registry_entry(monkeypatch):
     assert together.estimate.shape == (16, 16, 3)
     with pytest.raises(divsbl.InputError, match="no option robust"):
         divsbl.reconstruct(picture, "adjoint", robust=True, **settings)
-    with pytest.raises(divsbl.InputError, match="such as DivSBL"):
-        divsbl.reconstruct([1.0, np.nan, 2.0], "adjoint", fill_gaps=True)
+    filled = divsbl.reconstruct([1.0, np.nan, 2.0], "adjoint", fill_gaps=True)
+    assert (filled.method, filled.estimate.tolist()) == ("repair", [1, 1.5, 2])
 
 
 def test_the_loudest_stretch_is_not_merely_the_loudest_moment():

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import divsbl
-from divsbl.experiments.trial_gaps import gap_trial
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, recover
 from divsbl.pipelines.recipe import Recipe
@@ -108,20 +107,3 @@ def test_intervals_in_gaps_allow_for_the_noise():
     )
     assert 0.88 < np.mean(abs(run.estimate - noisy)[gaps] < 1.96 * run.std[gaps]) <= 1
     assert run.std[gaps].mean() == pytest.approx(1, abs=0.25)
-
-
-def test_trial_gaps_score_known_values_hidden_in_gaps_of_the_same_length():
-    signal = np.random.default_rng(0).standard_normal(60).cumsum()
-    recorded = np.where(np.arange(60) < 3, np.nan, signal)
-    errors, spreads, inside = [], [], []
-    for start in (10, 20, 30, 40, 50):
-        hidden, with_trial = slice(start, start + 3), recorded.copy()
-        with_trial[hidden] = np.nan
-        run = divsbl.reconstruct(with_trial, "sbl", fill_gaps=True, details=True)
-        errors.append((run.estimate - signal)[hidden])
-        spreads.append(signal[hidden] - signal[3:].mean())
-        inside.append(abs(errors[-1]) <= 1.96 * run.std[hidden])
-    (trial,) = gap_trial(None, (recorded, "dct", Solver.create("sbl", {})))
-    assert trial.error == pytest.approx(np.sum(np.square(errors)) / np.sum(np.square(spreads)))
-    assert trial.coverage(0.95) == pytest.approx(np.mean(inside))
-    assert trial.coverage(0.2) < trial.coverage(0.95)

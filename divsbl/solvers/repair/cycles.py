@@ -18,8 +18,9 @@ _PADDING = 4
 def trend_and_cycles(values: Floats) -> Floats:
     """Fitted to the values that are not NaN, and evaluated everywhere."""
     times = np.flatnonzero(~np.isnan(values))
-    known, frequencies = values[times], np.empty(0)
-    centre, span = times.mean(), max(np.ptp(times), 1)
+    known = values[times]
+    frequencies: Floats = np.empty(0)
+    centre, span = times.mean(), max(int(np.ptp(times)), 1)
     scaled = (times - centre) / span
     weights = np.linalg.lstsq(_columns(scaled, frequencies), known)[0]
     while True:

@@ -42,9 +42,14 @@ def _is_cut_off(channel: Floats, places: Ints, lower: Floats, top: float) -> boo
     if len(levels) and len(places) >= max(8, 6 * next_counts.mean()):
         return True
     # Rounding makes a smooth peak flat too, but then its sides fall by only a few steps.
-    step = min(np.diff(levels, append=top).min(initial=top), top / 32)
     firsts, lengths = runs(places)
     firsts, lengths = firsts[lengths >= 3], lengths[lengths >= 3]
+    steps = np.diff(levels, append=top)
+    # A steady tone takes few of the levels, so Euclid's algorithm finds the step between them.
+    for _ in range(4 if len(firsts) >= 8 else 0):
+        steps = np.diff(np.sort(steps), prepend=0)
+        steps = steps[steps > 1e-5 * top]
+    step = float(steps.min(initial=top / 32))
     falls = [
         np.abs(channel.take(beside, mode="clip") - channel[firsts])
         for beside in (firsts - 1, firsts + lengths)
@@ -85,6 +90,6 @@ def _breaks_in(channel: Floats, first: int, stop: int, rate: int) -> bool:
     # Rounding silences what is faint, and a square wave has one step as large as itself.
     step = np.diff(np.unique(np.concatenate([*sides, [0]]))).min(initial=np.inf)
     is_rectified = min(side.min() for side in sides) * max(side.max() for side in sides) == 0
-    is_rectified &= all(np.mean(side == 0) > 0.2 for side in sides)
+    is_rectified &= np.mean(np.concatenate(sides) == 0) > 0.2
     is_loud = min(edges) > max(2 * step, 1e-6) and max(edges) > 4 * step
     return bool(is_loud and max(abruptness) > 0.3 and min(abruptness) > 0.05 and not is_rectified)

@@ -70,8 +70,8 @@ def mend_picture(canvas: Floats, places: Ints, work: Work) -> Part:
 def _range(canvas: Floats, places: Ints) -> tuple[float, float]:
     """Black and white, unless the picture is on another scale."""
     values = canvas.reshape(-1, canvas.shape[2])[places]
-    is_usual = -0.5 < values.min() and values.max() < 1.5
-    if is_usual and 0 <= (sample := canvas[::8, ::8]).min() and sample.max() <= 1:
+    is_usual = values.min() > -0.5 and values.max() < 1.5
+    if is_usual and (sample := canvas[::8, ::8]).min() >= 0 and sample.max() <= 1:
         return 0, 1
     return -np.inf, np.inf
 
@@ -80,7 +80,8 @@ def _fill(canvas: Floats, places: Ints, side: int, work: Work) -> Floats:
     """Fill `places` in windows of this side, and return their standard deviations."""
     mask = np.zeros(canvas.shape[:2], bool)
     mask.flat[places] = True
-    is_deep, std = depths(places, *mask.shape) > _RIM, np.zeros(len(places))
+    is_deep = depths(places, *mask.shape) > _RIM
+    std: Floats = np.zeros(len(places))
     if is_deep.any():
         std = _fill_from_half_size(canvas, mask, places, places[is_deep], side, work.part(0, 0.4))
         mask.flat[places[is_deep]], work = False, work.part(0.4, 1)

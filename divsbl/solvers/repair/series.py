@@ -59,7 +59,7 @@ def mend_series(values: Floats, places: Ints, work: Work) -> list[Part]:
     return parts
 
 
-def _bridged(values: Floats) -> Floats:
+def bridged(values: Floats) -> Floats:
     """Straight lines, and beyond the last known value, that value."""
     known = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(len(values)), known, values[known])
@@ -70,9 +70,9 @@ def _fills(values: Floats, ways: Sequence[int], work: Work) -> Iterator[Floats]:
     for k, way in enumerate(ways):
         checkpoint()
         if way in (_PLAIN, _FIT):
-            yield _bridged(values) if way == _PLAIN else fit
+            yield bridged(values) if way == _PLAIN else fit
             continue
-        residual = _bridged(values - fit)
+        residual = bridged(values - fit)
         if way > 0 and (windows := _windows(values, way)):
             Learner(residual[None, :, None], windows).run(work.step(k, len(ways)))
         yield fit + residual
@@ -171,9 +171,10 @@ def _trial(
     errors, remoteness = np.hstack(found), np.concatenate(distances)
     scores = [rms(row) for row in errors]
     best = 1 + int(np.argmin(scores[1:]))
-    # The fewer separate gaps were tried, the more a win may be chance.
+    # The fewer separate gaps were tried, or are to be filled, the more a win may be chance.
     separate = max(len(seen) / lengths.mean(), 1)
-    chosen = best if scores[best] < scores[0] * np.exp(-1.3 / np.sqrt(separate)) else 0
+    margin = np.exp(-1.3 / np.sqrt(separate * np.clip(len(lengths) / 4, 1, 9)))
+    chosen = best if scores[best] < margin * scores[0] else 0
     terms = np.column_stack([np.ones(len(remoteness)), remoteness])
     variances = nnls(terms / (1 + remoteness[:, None]), errors[chosen] ** 2 / (1 + remoteness))[0]
     factor = widening(errors[chosen], np.sqrt(terms @ variances)) * (1 + 1 / separate)

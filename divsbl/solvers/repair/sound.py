@@ -1,7 +1,7 @@
 """Mend the gaps and the clipping of a sound, in the windows that a trial favours."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _GAP_WINDOWS = (0.032, 0.064, 0.128, 0.256)
 # Limits on the work, in the units of `Windows.cost`, of which a core does about 1e10 a second.
 _BUDGET, _BUDGET_A_SAMPLE, _TRIAL_BUDGET = 1.5e11, 2e6, 3e10
 _FEWEST_EXCERPTS, _MOST_EXCERPTS = 3, 32
+_PEAKS_ARE_HARDER = 1.15  # than the samples under the limit, on which the band is calibrated
 _WORTH_DOUBLING = 1.02  # a longer window is slower, so it must lower the error by this factor
 
 
@@ -109,7 +110,7 @@ def _affordable(costs: Iterator[tuple[int, float]], damaged: int) -> list[int]:
     return widths
 
 
-def _best(errors: dict[int, Floats]) -> int:
+def _best(errors: Mapping[int, Floats]) -> int:
     return min(errors, key=lambda width: rms(errors[width]) * _WORTH_DOUBLING ** np.log2(width))
 
 
@@ -174,10 +175,10 @@ def _shifted_gaps(canvas: Floats, places: Ints, width: int) -> tuple[Floats, Boo
         pattern = spread(firsts[own], lengths[own]) - firsts[gap]
         distance = max(width, 4 * reach)
         starts = firsts[gap] % frames + rng.integers(-distance, distance, 16)
-        starts = starts.clip(1, max(frames - pattern[-1] - 2, 1)) + firsts[gap] // frames * frames
+        starts = starts.clip(0, max(frames - pattern[-1] - 2, 0)) + firsts[gap] // frames * frames
         around = np.arange(-reach, 2 * reach)
         start = starts[damaged.take(starts[:, None] + around, mode="clip").sum(axis=1).argmin()]
-        at = _excerpts(canvas, np.array([start + reach // 2]), 2 * width + lengths.max())[0]
+        at = _excerpts(canvas, np.array([start + pattern[-1] // 2]), 2 * width + lengths.max())[0]
         is_hidden = np.isin(at, start + pattern) & ~damaged[at]
         if is_hidden.any() and not (is_hidden | damaged[at]).all():
             found.append((at, is_hidden))
@@ -216,7 +217,7 @@ def _clipping_trial(
     at = _excerpts(canvas, np.random.default_rng(0).permutation(centres)[:_MOST_EXCERPTS], length)
     truth, is_real = canvas.reshape(-1)[at], mask.reshape(-1)[at]
     lowered = truth.copy()
-    for row, real, side in ((*pair, s) for pair in zip(lowered, is_real, strict=True) for s in (1, -1)):
+    for (row, real), side in product(zip(lowered, is_real, strict=True), (1, -1)):
         count = np.count_nonzero(real & (side * row > 0))
         intact = np.sort(side * row[~real & (side * row > 0)])[::-1]
         if count and len(intact) > 1:
@@ -228,7 +229,8 @@ def _clipping_trial(
         return usual, None
     cost = sum(Windows(is_unknown, sound_model(width, True)).cost(True) for width in widths)
     kept = slice(max(int(len(truth) * _TRIAL_BUDGET / cost), _FEWEST_EXCERPTS))
-    truth, lowered, is_hidden, is_unknown = (a[kept] for a in (truth, lowered, is_hidden, is_unknown))
+    truth, lowered = truth[kept], lowered[kept]
+    is_hidden, is_unknown = is_hidden[kept], is_unknown[kept]
     if is_hidden.sum() < FEWEST_HIDDEN:
         return usual, None
     errors, misses, stds = {}, {}, {}
@@ -241,6 +243,6 @@ def _clipping_trial(
         # Only samples under the real limit can be scored, which would favour leaving them low.
         errors[width] = (guess.clip(lowest, highest) - truth)[is_hidden]
     width = _best(misses)
-    factor = widening(misses[width], stds[width][is_hidden[is_unknown]])
+    factor = _PEAKS_ARE_HARDER * widening(misses[width], stds[width][is_hidden[is_unknown]])
     plain_error = rms((lowered - truth)[is_hidden])
     return width, Trial(int(is_hidden.sum()), rms(errors[width]), LINE, plain_error, factor)

@@ -87,7 +87,9 @@ def _corners(places: Ints, columns: int, model: Model) -> Ints:
     beside = int(model.persistent)
     margin = model.overlap + 1
     stride = columns // hops[1] + 2 * margin
-    cells = np.unique((places // columns // hops[0] + margin) * stride + places % columns // hops[1])
+    cells = np.unique(
+        (places // columns // hops[0] + margin) * stride + places % columns // hops[1]
+    )
     up = np.arange(model.height // hops[0]) * stride
     left = np.arange(-beside, model.overlap + beside)
     found = np.unique(cells[:, None, None] + margin - up[:, None] - left)
@@ -99,6 +101,29 @@ def transforms(canvas: Floats, corners: Ints, model: Model) -> Floats:
     frames = np.empty((len(corners), canvas.shape[2], model.height, model.width))
     kernels.cut(canvas, corners, model.weights, frames, model.centred)
     return np.asarray(rfftn(frames, axes=_axes(model)))
+
+
+def _gamma(spectra: Floats, uncertain_power: Floats, model: Model) -> Floats:
+    """The expected periodogram of each window, smoothed as the model says."""
+    gamma: Floats = (spectra.real**2 + spectra.imag**2).mean(axis=1) / model.weights.size
+    gamma += uncertain_power
+    if model.persistent:  # each window with damage has both its neighbours in the list
+        gamma[1:-1] = (gamma[:-2] + gamma[1:-1] + gamma[2:]) / 3
+    gamma += model.floor * gamma.mean(axis=(1, 2), keepdims=True) + 1e-24
+    if model.blur:
+        shares = [model.blur, 1 - 2 * model.blur, model.blur]
+        gamma = convolve1d(convolve1d(gamma, shares, 2, mode="mirror"), shares, 1, mode="wrap")
+    if model.exponent != 1:
+        logs = np.log(gamma)
+        middle = logs.mean(axis=(1, 2), keepdims=True)
+        gamma = np.exp(middle + model.exponent * (logs - middle))
+    return gamma
+
+
+def gamma_at(canvas: Floats, corner: Ints, model: Model) -> Floats:
+    """γ of one window of a mended canvas, which is taken as certain."""
+    corners = corner + np.outer([-1, 0, 1], [0, model.width // model.overlap])
+    return np.asarray(_gamma(transforms(canvas, corners, model), np.zeros(1), model)[1])
 
 
 def _axes(model: Model) -> tuple[int, ...]:
@@ -159,32 +184,18 @@ class Learner:
         is_inside = self._sides * (values[:, 0] - self._bounds) < 0
         return np.where(is_inside[:, None], self._bounds[:, None], values)
 
-    def gamma(self, first: int, stop: int) -> tuple[Floats, Floats]:
-        """The M-step for a run of windows: their γ, and their Fourier transforms."""
+    def _m_step(self, first: int, stop: int) -> tuple[Floats, Floats]:
+        """For a run of windows: their γ, and their Fourier transforms."""
         model, corners = self.model, self.windows.corners
         beside = int(model.persistent)
         low, high = max(first - beside, 0), min(stop + beside, len(corners))
         spectra = transforms(self.canvas, corners[low:high], model)
-        power = (spectra.real**2 + spectra.imag**2).mean(axis=1) / model.weights.size
-        power += self._uncertain_power[low:high]
-        if beside:
-            # Each window with damage has both its neighbours in the list.
-            power[1:-1] = (power[:-2] + power[1:-1] + power[2:]) / 3
         own = slice(first - low, stop - low)
-        gamma = power[own]
-        gamma += model.floor * gamma.mean(axis=(1, 2), keepdims=True) + 1e-24
-        if model.blur:
-            shares = [model.blur, 1 - 2 * model.blur, model.blur]
-            gamma = convolve1d(convolve1d(gamma, shares, 2, mode="mirror"), shares, 1, mode="wrap")
-        if model.exponent != 1:
-            logs = np.log(gamma)
-            middle = logs.mean(axis=(1, 2), keepdims=True)
-            gamma = np.exp(middle + model.exponent * (logs - middle))
-        return gamma, spectra[own]
+        return _gamma(spectra, self._uncertain_power[low:high], model)[own], spectra[own]
 
     def _e_step(self, batch: tuple[int, int]) -> tuple[Floats, Floats, Floats]:
         model, windows, axes = self.model, self.windows, _axes(self.model)
-        gamma, spectra = self.gamma(*batch)
+        gamma, spectra = self._m_step(*batch)
         count, size, inverse = len(gamma), model.weights.size, 1 / gamma
         spectra *= -inverse[:, None]
         starts = windows.starts[batch[0] : batch[1] + 1]

@@ -81,7 +81,8 @@ def runs(places: Ints, row: int | None = None) -> tuple[Ints, Ints]:
 
 def spread(firsts: Ints, lengths: Ints) -> Ints:
     """Every place of these runs."""
-    return np.repeat(firsts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+    offsets = np.repeat(firsts - np.cumsum(lengths) + lengths, lengths)
+    return np.asarray(offsets + np.arange(len(offsets)))
 
 
 def power_of_two(size: float) -> int:

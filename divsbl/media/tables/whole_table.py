@@ -1,0 +1,152 @@
+"""The table around a series as rows of cells, with its absent rows put in."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from divsbl.arrays import Bools, Ints
+from divsbl.media.tables.cells.grid import Grid, Numbers
+from divsbl.media.tables.series import Series
+from divsbl.media.tables.time_axis import TimeAxis
+
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+_FORMATS = (
+    *("%H:%M:%S", "%H:%M", "%Y-%m", "%b %Y", "%Y%m%d", "%Y%m", "%Y%m%d%H", "%Y%m%d%H%M"),
+    *("%Y", "%m", "%d", "%H", "%M", "%S", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y"),
+)
+
+
+def whole_table(
+    series: Series, values: Numbers, filled: Bools, extra: Mapping[str, Any]
+) -> Iterator[list[Any]]:
+    """The header and the rows. `values` replace the `filled` cells of the series.
+
+    They, and the `extra` columns, have an entry for each value of `series.with_gaps()`.
+    """
+    column, places = series.column, series.places
+    columns, own = _columns(series)
+    count = len(columns[own][1])
+    rows = np.arange(count) if column.rows is None else column.rows
+    absent = np.setdiff1d(np.arange(len(values)), places)
+    # New rows go at the end at first, and are then sorted in after the row before them.
+    for name, cells in columns:
+        cells += _absent_cells(series, name, [cells[row] for row in rows], absent)
+    row_of = np.empty(len(values), int)
+    row_of[places], row_of[absent] = rows, count + np.arange(len(absent))
+    for row, cell in zip(row_of[filled], _cells(values[filled]), strict=True):
+        columns[own][1][row] = cell
+    for name, array in extra.items():
+        added = np.full(count + len(absent), "", object)
+        added[row_of] = _cells(array)
+        while name in (taken for taken, _ in columns):
+            name += "_"
+        columns.append((name, added.tolist()))
+    after = np.append(-1, rows)[np.searchsorted(places, absent)]
+    yield [name for name, _ in columns]
+    for row in np.argsort(np.append(np.arange(count), after + 0.5), kind="stable").tolist():
+        yield [cells[row] for _, cells in columns]
+
+
+def _cells(values: Any) -> list[Any]:
+    """Numbers that print in their shortest exact form.
+
+    >>> _cells(np.array([1.0, -0.1, np.nan]))
+    [1, -0.1, '']
+    """
+    if np.iscomplexobj(values) and not values.imag.any():
+        values = values.real
+    return [
+        "" if v != v else int(v) if isinstance(v, float) and v % 1 == 0 and abs(v) < 1e18 else v
+        for v in values.tolist()
+    ]
+
+
+def _columns(series: Series) -> tuple[list[tuple[str, list[Any]]], int]:
+    """The names and cells in the file's order, and which column is the series."""
+    column, grid, axis = series.column, series.column.grid, series.axis
+    matrix = grid.values.T if column.lying else grid.values
+    titles = grid.row_names if column.lying else grid.column_names
+    columns = []
+    for k, values in enumerate(matrix.T):
+        title = titles[k] if k < len(titles) else ""
+        unnamed = (grid.name or "value") if matrix.shape[1] == 1 else f"column {k + 1}"
+        columns.append((title or unnamed, _cells(values) if column.lying else _typed(grid, k)))
+    own = columns[column.position]
+    for text in sorted([] if column.lying else grid.texts, key=lambda text: text.place):
+        columns.insert(text.place, (text.name, list(text.cells)))
+    is_apart = axis and matrix.shape[1] == len(columns) == 1 and len(axis.times) == len(matrix)
+    if axis and is_apart:  # the time is another variable of the file
+        times = (
+            axis.times.astype(str).tolist() if axis.times.dtype.kind == "M" else _cells(axis.times)
+        )
+        columns.insert(0, (axis.names[0], times))
+    return columns, next(k for k, entry in enumerate(columns) if entry is own)
+
+
+def _typed(grid: Grid, position: int) -> list[Any]:
+    cells = _cells(grid.values[:, position])
+    return (
+        [cell if cell == "" else bool(cell) for cell in cells]
+        if position in grid.booleans
+        else cells
+    )
+
+
+def _absent_cells(series: Series, name: str, cells: list[Any], absent: Ints) -> list[Any]:
+    """One column of the absent rows: their time, the label of their series, or nothing."""
+    axis = series.axis
+    if axis is None or not len(absent):
+        return [""] * len(absent)
+    if name not in axis.names and not ("" in axis.names and name == "column 1"):
+        is_label = series.column.rows is not None and len(set(cells)) == 1
+        return [cells[0] if is_label else ""] * len(absent)
+    if axis.times.dtype.kind == "M" or isinstance(cells[0], str):
+        return _written_like(cells, axis, absent)
+    return _cells(
+        np.array([float(f"{t:.15g}") for t in np.interp(absent, axis.places, axis.times)])
+    )
+
+
+def _written_like(cells: list[Any], axis: TimeAxis, absent: Ints) -> list[Any]:
+    """The absent times, in a format that gives the column's own cells, or else in ISO 8601."""
+    import pandas as pd
+    from pandas.tseries.api import guess_datetime_format
+
+    times = axis.times
+    if times.dtype.kind != "M":  # times of day, counted in their last part
+        unit = np.timedelta64(60_000_000 if str(cells[0]).count(":") == 1 else 1_000_000, "us")
+        times = np.datetime64(0, "us") + times * unit
+    new = pd.DatetimeIndex(_absent_times(times, axis.places, absent))
+    sample = np.linspace(0, len(cells) - 1, 20).astype(int)
+    known, shown = pd.DatetimeIndex(times[sample]), [str(cells[row]).strip() for row in sample]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        guesses = [guess_datetime_format(shown[0], dayfirst=order) for order in (False, True)]
+    for form in filter(None, (*guesses, *_FORMATS)):
+        form = form.replace("%z", "Z" if shown[0].endswith("Z") else "+00:00")
+        if all(map(_same_but_for_zeros, known.strftime(form), shown)):
+            return [t if isinstance(cells[0], str) else int(t) for t in new.strftime(form)]
+    has_zone = any("%z" in guess for guess in guesses if guess)
+    return [time.isoformat() + "Z" * has_zone for time in new]
+
+
+def _same_but_for_zeros(first: str, second: str) -> bool:
+    return first.replace("0", "") == second.replace("0", "")
+
+
+def _absent_times(times: Any, places: Ints, absent: Ints) -> Any:
+    """By months or by business days if the axis counts those, and otherwise evenly."""
+    months, days = times.astype("M8[M]"), times.astype("M8[D]")
+    before = np.searchsorted(places, absent) - 1
+    steps, ahead = np.diff(places), absent - places[before]
+    month_steps = np.diff(months).astype(int) / steps
+    if month_steps[0] >= 1 and (month_steps == month_steps[0]).all():
+        month = months[before] + ahead * int(month_steps[0]) * _MONTH
+        if ((days + _DAY).astype("M8[M]") != months).all():  # the last day of each month
+            return (month + _MONTH).astype("M8[D]") - _DAY + (times - days)[before]
+        return month + (times - months)[before]
+    if np.is_busday(days).all() and (np.busday_count(days[:-1], days[1:]) == steps).all():
+        return np.busday_offset(days[before], ahead) + (times - days)[before]
+    return times[before] + (times[before + 1] - times[before]) // steps[before] * ahead
