@@ -67,7 +67,7 @@ def scratches(shape: tuple[int, ...], seed: int = 0, count: int = 5) -> Bools:
     for _ in range(count):
         pen.line((rng.random((2, 2)) * mask.size).ravel().tolist(), 1, int(rng.integers(2, 6)))
     pen.text((0.55 * mask.width, 0.85 * mask.height), "'98 12 24", 1, font_size=24)
-    return np.array(mask)
+    return np.asarray(mask.convert("L")) > 0
 
 
 def _clipped_speech() -> Example:

@@ -67,7 +67,7 @@ def _is_square(channel: Floats, places: Ints, top: float) -> bool:
     is_flat = np.abs(earlier - earliest) <= 0.01 * top
     is_opposite = np.abs(before + channel[firsts]) <= 0.01 * top
     is_far = np.abs(earlier - channel[firsts]) > 0.5 * top
-    return bool(np.mean((is_flat & is_far) | is_opposite) > 0.7)
+    return bool(np.mean((is_flat & is_far) | is_opposite) > 0.95)
 
 
 def dropouts(channel: Floats, rate: int) -> Ints:

@@ -16,7 +16,6 @@ from divsbl.solvers.repair.trial import (
     Trial,
     counted,
     power_of_two,
-    rms,
     runs,
     spread,
     widening,
@@ -110,8 +109,15 @@ def _affordable(costs: Iterator[tuple[int, float]], damaged: int) -> list[int]:
     return widths
 
 
-def _best(errors: Mapping[int, Floats]) -> int:
-    return min(errors, key=lambda width: rms(errors[width]) * _WORTH_DOUBLING ** np.log2(width))
+def _typical(errors: Floats, is_hidden: Bools) -> float:
+    """The geometric mean of the excerpts' RMS errors. One onset would rule a plain mean."""
+    excerpts = np.unique(np.nonzero(is_hidden)[0], return_inverse=True)[1]
+    squares = np.bincount(excerpts, errors.astype(float) ** 2) / np.bincount(excerpts)
+    return float(np.exp(np.log(squares + 1e-6 * squares.mean() + 1e-300).mean() / 2))
+
+
+def _best(errors: Mapping[int, Floats], is_hidden: Bools) -> int:
+    return min(errors, key=lambda w: _typical(errors[w], is_hidden) * _WORTH_DOUBLING ** np.log2(w))
 
 
 def _mend_gaps(canvas: Floats, rate: int, places: Ints, are_clicks: bool, work: Work) -> Part:
@@ -142,16 +148,18 @@ def _mend_gaps(canvas: Floats, rate: int, places: Ints, are_clicks: bool, work: 
         errors[width], stds[width] = (guess - truth)[is_hidden, 0], found[is_hidden.flat[unknown]]
     _bridge(guess, unknown)
     plain = {LINE: (guess - truth)[is_hidden, 0], SILENCE: truth[is_hidden, 0]}
-    width, rival = _best(errors), min(plain, key=lambda name: rms(plain[name]))
+    width = _best(errors, is_hidden)
+    error = _typical(errors[width], is_hidden)
+    plain_error, rival = min((_typical(plain[name], is_hidden), name) for name in plain)
     if width != usual:
         std = _fill(canvas, places, _plan(canvas, places, width), work.part(0.7, 1))
-    method = rival if rms(plain[rival]) < rms(errors[width]) else LEARNED
+    method = rival if plain_error < error else LEARNED
     if method == LINE:
         _bridge(canvas, places)
     elif method == SILENCE:
         flat[places] = 0
     factor = widening(plain.get(method, errors[width]), stds[width])
-    trial = Trial(int(is_hidden.sum()), rms(errors[width]), rival, rms(plain[rival]), factor)
+    trial = Trial(int(is_hidden.sum()), error, rival, plain_error, factor)
     return Part(name, places, factor * std, method, width, trial)
 
 
@@ -211,7 +219,7 @@ def _clipping_trial(
     canvas: Floats, mask: Bools, places: Ints, widths: list[int], work: Work
 ) -> tuple[int, Trial | None]:
     """Clip excerpts at a lower level, and see how well the samples in between come back."""
-    length = 2 * widths[-1]
+    length = 5 * widths[-1] // 2
     cells = np.unique(places // (length // 2), return_index=True)[1]
     centres = [places[(a + b) // 2] for a, b in pairwise([*cells, len(places)])]
     at = _excerpts(canvas, np.random.default_rng(0).permutation(centres)[:_MOST_EXCERPTS], length)
@@ -225,6 +233,8 @@ def _clipping_trial(
             row[side * row > level] = side * level
     is_hidden = (lowered != truth) & ~is_real
     is_unknown, usual = is_hidden | is_real, widths[len(widths) // 2]
+    edge = truth.shape[1] // 6  # windows there reach beyond the excerpt
+    is_hidden[:, :edge] = is_hidden[:, truth.shape[1] - edge :] = False
     if not is_unknown.any():
         return usual, None
     cost = sum(Windows(is_unknown, sound_model(width, True)).cost(True) for width in widths)
@@ -242,7 +252,8 @@ def _clipping_trial(
         misses[width] = (guess - truth)[is_hidden]
         # Only samples under the real limit can be scored, which would favour leaving them low.
         errors[width] = (guess.clip(lowest, highest) - truth)[is_hidden]
-    width = _best(misses)
+    width = _best(misses, is_hidden)
     factor = _PEAKS_ARE_HARDER * widening(misses[width], stds[width][is_hidden[is_unknown]])
-    plain_error = rms((lowered - truth)[is_hidden])
-    return width, Trial(int(is_hidden.sum()), rms(errors[width]), LINE, plain_error, factor)
+    error = _typical(errors[width], is_hidden)
+    plain_error = _typical((lowered - truth)[is_hidden], is_hidden)
+    return width, Trial(int(is_hidden.sum()), error, LINE, plain_error, factor)

@@ -18,6 +18,7 @@ FEWEST_HIDDEN = 4
 class Trial:
     """Root-mean-square errors on `hidden` intact samples: ours, and the `plain` alternative's.
 
+    For a sound, each is the geometric mean over the excerpts that were tried.
     The band is multiplied by `widening`, so that it holds 95% of those samples.
     """
 
@@ -50,7 +51,7 @@ class Part:
         if trial is None:
             return f"{text}. Too little is intact to test that, so the band is a guess."
         ours, plain = f"{trial.error:.3g}", f"{trial.plain_error:.3g}"
-        test = f"On {trial.hidden:,} intact values hidden as a test, its RMS error was"
+        test = f"On {trial.hidden:,} intact values hidden as a test, its error was"
         if self.method != LEARNED:
             return f"{text}, as our method did not clearly beat it. {test} {plain}, ours {ours}."
         close = " That is little better." if trial.error > 0.9 * trial.plain_error else ""
