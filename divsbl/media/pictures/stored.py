@@ -20,7 +20,7 @@ from divsbl.media.pictures.images import PILLOW_FORMATS, read_image
 from divsbl.media.pictures.tiff import upright
 from divsbl.media.source import Source, opened
 
-_ORIENTATION_TAG, _PROFILE_TAG = 0x0112, 34675
+_ORIENTATION_TAG, _PROFILE_TAG, _NO_DATA_TAG = 0x0112, 34675, 42113
 _PNG_DEPTH_BYTE, _PNG_HEADER_BYTES = 24, 33
 _TIFF, _JPEG = ("tif", "tiff"), ("jpg", "jpeg")
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
@@ -66,7 +66,9 @@ def _deep(pixels: Any, orientation: int | None, profile: bytes | None) -> Stored
     stored = StoredPicture(upright(np.atleast_3d(pixels), orientation), 1, profile)
     if pixels.dtype == np.uint16:
         return replace(stored, white=white_level(stored.pixels[..., : stored.colours], []))
-    return replace(stored, white=max(float(pixels.max()), 1))
+    return replace(
+        stored, white=float(np.abs(pixels[np.isfinite(pixels)].astype(float)).max(initial=1))
+    )
 
 
 def _read_tiff(file: IO[bytes]) -> StoredPicture | None:
@@ -75,6 +77,8 @@ def _read_tiff(file: IO[bytes]) -> StoredPicture | None:
         page = tiff.pages.first
         if page.bitspersample <= 8 or page.photometric not in (1, 2):
             return None
+        if _NO_DATA_TAG in page.tags:
+            raise ValueError("some of its values are marks")
         pixels = np.moveaxis(page.asarray(), 0, -1) if page.axes == "SYX" else page.asarray()
         if np.atleast_3d(pixels).shape[2] - (3 if page.photometric == 2 else 1) not in (0, 1):
             raise ValueError("more bands than a picture has")
@@ -96,7 +100,7 @@ def _read_by_pillow(file: IO[bytes], form: str) -> StoredPicture | None:
     ):
         return None
     ImageOps.exif_transpose(picture, in_place=True)
-    exif = b"" if form == "tiff" else picture.info.get("exif", b"")
+    exif = b"" if form == "tiff" else picture.info.get("exif") or b""
     if picture.mode != "CMYK":
         is_grey = picture.mode in ("1", "L", "LA")
         picture = picture.convert(("L" if is_grey else "RGB") + "A" * picture.has_transparency_data)

@@ -27,8 +27,8 @@ _CLICK, _DROPOUT = 0.0015, 0.03  # seconds; gaps up to each length are tested an
 _CLIPPING_WINDOWS = (0.016, 0.032, 0.064, 0.128)  # seconds
 _GAP_WINDOWS = (0.032, 0.064, 0.128, 0.256)
 # Limits on the work, in the units of `Windows.cost`, of which a core does about 1e10 a second.
-_BUDGET, _BUDGET_A_SAMPLE, _TRIAL_BUDGET = 1.5e11, 2e6, 3e10
-_FEWEST_EXCERPTS, _MOST_EXCERPTS = 3, 32
+_BUDGET, _BUDGET_A_SAMPLE, _TRIAL_BUDGET = 6e10, 2e6, 2e10
+_FEWEST_EXCERPTS, _MOST_EXCERPTS = 2, 32
 _PEAKS_ARE_HARDER = 1.15  # than the samples under the limit, on which the band is calibrated
 _WORTH_DOUBLING = 1.02  # a longer window is slower, so it must lower the error by this factor
 
@@ -38,7 +38,10 @@ def longest_hole(rate: int) -> int:
 
 
 def sound_model(width: int, is_clipped: bool) -> Model:
-    return Model(1, width, persistent=True, exponent=1.0 if is_clipped else 0.85)
+    if is_clipped:
+        return Model(1, width, persistent=True)
+    # Very long gaps are slow, and gain little from more rounds.
+    return Model(1, width, rounds=8 if width <= 2**14 else 3, persistent=True, exponent=0.85)
 
 
 def mend_sound(canvas: Floats, rate: int, gaps: Ints, clipped: Ints, work: Work) -> list[Part]:
@@ -237,7 +240,9 @@ def _clipping_trial(
     is_hidden[:, :edge] = is_hidden[:, truth.shape[1] - edge :] = False
     if not is_unknown.any():
         return usual, None
-    cost = sum(Windows(is_unknown, sound_model(width, True)).cost(True) for width in widths)
+    costs = np.cumsum([Windows(is_unknown, sound_model(w, True)).cost(True) for w in widths])
+    affordable = max(np.sum(costs * _FEWEST_EXCERPTS / len(truth) <= _TRIAL_BUDGET), 1)
+    widths, cost = widths[:affordable], costs[affordable - 1]
     kept = slice(max(int(len(truth) * _TRIAL_BUDGET / cost), _FEWEST_EXCERPTS))
     truth, lowered = truth[kept], lowered[kept]
     is_hidden, is_unknown = is_hidden[kept], is_unknown[kept]
