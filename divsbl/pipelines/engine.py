@@ -192,6 +192,11 @@ def recover(
         return replace(filled, method=solver.method, notes=())  # as a recipe keeps and saves it
     if reason := refusal(solver.entry, scene):
         raise InputError(reason)
+    if getattr(solver.options, "nonnegative", False) and scene.basis_matrix is not None:
+        raise InputError(
+            "nonnegative=True bounds the unknowns, and here those are coefficients in a basis, "
+            "not the samples. Leave it out, or recover a signal with basis='none'."
+        )
     if scene.truth is not None:
         copies = _CANVAS_COPIES + 1 if details else _CANVAS_COPIES
         require_memory(

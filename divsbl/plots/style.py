@@ -8,7 +8,7 @@ from plotly.colors import make_colorscale, sequential
 from divsbl.solvers.registry import ORACLE, label
 
 # Mid-tones after Okabe and Ito, and Tol, that hold up on white and on near-black. Markers and
-# direct labels carry the identity too, since no sixteen colours suit every kind of colour vision.
+# direct labels carry the identity too, since no eighteen colours suit every kind of colour vision.
 _LOOKS = {
     "divsbl": ("#1f7fd6", "circle"),
     "divsbl-ep": ("#e8630a", "diamond"),
@@ -26,6 +26,8 @@ _LOOKS = {
     "tv": ("#5aa02c", "hourglass"),
     "joint": ("#b44fd0", "star-diamond"),
     "beamformer": ("#e0605a", "diamond-tall"),
+    "lasso": ("#6b7fb3", "circle-open"),
+    "omp": ("#c46a3a", "diamond-wide"),
 }
 _COLOURS, _MARKERS = zip(*_LOOKS.values(), strict=True)
 _RESERVED = 5  # the colours of the methods that are on most pages are never lent

@@ -47,6 +47,9 @@ class SignalShape(Settings):
         low=-0.99,
         high=0.99,
     )
+    positive: bool = setting(
+        False, "Positive values", "Take each value's magnitude, for a non-negative signal."
+    )
 
 
 def generate_signal(kind: str = "heteroscedastic", *, seed: int = 0, **shape: Any) -> Floats:
@@ -63,7 +66,7 @@ def generate_signal(kind: str = "heteroscedastic", *, seed: int = 0, **shape: An
     **shape
         `length` (default 162); `blocks`, the number of runs (4 if heteroscedastic, else 5);
         `block_length`, their mean length (10, or 6); and `correlation` between neighbours (drawn
-        from (0, 1) for each run, or 0.99).
+        from (0, 1) for each run, or 0.99). `positive=True` takes each value's magnitude.
 
     Returns
     -------
@@ -93,7 +96,7 @@ def generate_signal(kind: str = "heteroscedastic", *, seed: int = 0, **shape: An
         r = _HOMOSCEDASTIC_R if wanted.correlation is None else wanted.correlation
         for start in rng.choice(wanted.length // size, count, replace=False) * size:
             x[start : start + size] = ar1_draw(size, r, rng)
-        return x
+        return np.abs(x) if wanted.positive else x
     lengths = _partition(count * size, count, rng)
     zeros = wanted.length - count * size
     # Runs touch only when there are too few zeros to part them.
@@ -101,7 +104,7 @@ def generate_signal(kind: str = "heteroscedastic", *, seed: int = 0, **shape: An
     for start, run in zip(zeros_before + np.cumsum(lengths) - lengths, lengths, strict=True):
         r = rng.uniform() if wanted.correlation is None else wanted.correlation
         x[start : start + run] = ar1_draw(run, r, rng) * rng.integers(1, _LARGEST_SCALE + 1, run)
-    return x
+    return np.abs(x) if wanted.positive else x
 
 
 def ar1_draw(length: int, r: float, rng: np.random.Generator) -> Floats:

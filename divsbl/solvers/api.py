@@ -83,6 +83,9 @@ def solve(
     robust : bool, default False
         Set aside measurements that are far from what the others predict. Their rows come back
         as `Result.outliers`.
+    nonnegative : bool, default False
+        Keep the estimate and its intervals at or above zero. For "divsbl", "divsbl-ep", "bsbl"
+        and "sbl", on real data and with the exact E-step.
     inference : {"auto", "exact", "passing"}, default "auto"
         The E-step of "divsbl", "divsbl-ep", "bsbl", "pcsbl" and "sbl". Message passing is
         approximate, and needs only products with Φ and its adjoint. "auto" chooses it for a sparse
@@ -132,13 +135,15 @@ def solve(
     grouping = None if groups is None else Groups.from_labels(groups, matrix.shape[1])
     passes = passes_messages(entry, settings, matrix)
     left_to_it = functions.own_data_options(entry)
-    intercept, standardize, robust = (
+    intercept, standardize, robust, nonnegative = (
         getattr(settings, name) and name not in left_to_it for name in DATA_OPTIONS
     )
     as_given = entry.keywords is not None and not (intercept or standardize or robust)
     if not (passes or as_given):
         matrix = made_dense(matrix, "phi", dense_remedy(entry, settings))
     require_support(entry, matrix, measured)
+    if nonnegative:
+        _require_bound(entry, settings, matrix, measured)
     _require_room(entry, settings, matrix, measured, grouping, is_exact=not (passes or as_given))
     measured = in_double_precision(measured)
     if isinstance(matrix, np.ndarray):
@@ -170,6 +175,8 @@ def solve(
                 products = Products.of(matrix)
                 prepared = Prepared.of_products(products, measured, order=order, **taking)
             result = _run(entry, settings, prepared, lengths, _listener(prepared, callback, rounds))
+    if nonnegative:  # DivSBL-EP's fallbacks may leave a trace below zero
+        result = replace(result, mean=np.maximum(result.mean, 0))
     noise_std = result.noise_std if settings.noise_std is None else settings.noise_std
     return replace(
         result,
@@ -198,6 +205,22 @@ def require_support(method: Method, phi: Floats, y: Floats) -> None:
             f"{method.name} cannot take several measurement vectors, and y has {y.shape[1]} "
             f"columns. Solve one column at a time, or use one of these methods: {able}."
         )
+
+
+def _require_bound(entry: Method, settings: Options, phi: Any, y: Floats) -> None:
+    """Raise InputError unless this run can keep x ≥ 0."""
+    if not entry.nonnegative:
+        able = ", ".join(name for name, method in REGISTRY.items() if method.nonnegative)
+        raise InputError(
+            f"{entry.label} cannot honour nonnegative=True. These methods can: {able}."
+        )
+    if np.iscomplexobj(phi) or np.iscomplexobj(y):
+        raise InputError(
+            "nonnegative=True needs real data, but phi or y is complex. For a real x, give the "
+            "real and the imaginary parts of both as separate rows."
+        )
+    if not getattr(settings, "toeplitz", True):
+        raise InputError("nonnegative=True needs the Toeplitz correction. Leave toeplitz on.")
 
 
 def _require_room(
@@ -232,7 +255,7 @@ def _run(
         return _nothing(entry, settings, prepared, group_lengths)
     as_authors = getattr(settings, "preset", None) == "reference"
     scaling: Callable[..., Model] = normalise_as_authors if as_authors else normalise
-    run = entry.run
+    run = entry.nonnegative if settings.nonnegative and entry.nonnegative else entry.run
     if isinstance(prepared.phi, Products):
         scaling, run = FreeModel.of, matrix_free.run
     model = scaling(prepared.phi, prepared.y, settings.noise_std, group_lengths)

@@ -84,7 +84,7 @@ class _Attempt:
         return converged or self.has_failed or _must_stop(self.options, self.monitor)
 
     def is_coloured(self, mean: Floats, limit: float) -> bool:
-        return self.lmmse.colour(mean) > limit + _CHANCE_COLOUR / self.model.n**0.5
+        return self.lmmse.colour(mean) > limit + _CHANCE_COLOUR / math.sqrt(self.model.n)
 
     def by_em(self) -> Result:
         def ends(now: EM) -> bool:

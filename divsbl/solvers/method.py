@@ -20,6 +20,7 @@ class Method:
 
     `options` is a subclass of `Options`, and `gives` names the optional fields of `Result` that
     the method fills. A `general` method also takes complex data and several measurement vectors.
+    `nonnegative` takes the place of `run` under the option of that name.
     One that is not `offered` stays out of the lists on pages and in commands. `passing` is the
     same method by message passing, for many pieces at once. `scene_form` is the same method for
     measurements that mix the pieces.
@@ -37,6 +38,7 @@ class Method:
     uses_blocks: bool = True
     slow: bool = False
     general: bool = False
+    nonnegative: Callable[..., Result] | None = field(default=None, repr=False)
     offered: bool = True
     passing: "SceneMethod | None" = field(default=None, repr=False)
     scene_form: "SceneMethod | None" = field(default=None, repr=False)

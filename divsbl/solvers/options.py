@@ -59,6 +59,11 @@ class Options(Settings):
         "Set outliers aside",
         "Leave out measurements that are far from what the others predict.",
     )
+    nonnegative: bool = setting(
+        False,
+        "Non-negative",
+        "Allow no coefficient below zero. For DivSBL, DivSBL-EP, BSBL and SBL, on real data.",
+    )
     inference: str = setting(
         "auto",
         "Inference",
@@ -72,5 +77,5 @@ class Options(Settings):
         return [f"{name}=True" for name in DATA_OPTIONS if getattr(self, name)]
 
 
-# The options that say how to take the data. They mean the same for every method.
-DATA_OPTIONS = ("intercept", "standardize", "robust")
+# The options that say how to take the data. They mean the same for each method that has them.
+DATA_OPTIONS = ("intercept", "standardize", "robust", "nonnegative")

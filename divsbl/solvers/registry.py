@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from divsbl.settings import unknown_name
@@ -10,11 +11,13 @@ from divsbl.solvers.baselines import (
     group_bpdn,
     group_lasso,
     horseshoe,
+    lasso,
     least_norm,
     linear,
     normal_gamma,
+    omp,
     pcsbl,
-    peers,
+    ridge,
     sbl,
     spike_slab,
     structomp,
@@ -27,6 +30,7 @@ from divsbl.solvers.functions import function_method
 from divsbl.solvers.joint import method as joint
 from divsbl.solvers.method import Method as Method
 from divsbl.solvers.method import SceneMethod
+from divsbl.solvers.nonnegative import under_two_priors, without_negatives
 from divsbl.solvers.pieces.method import by_passing, frame_overlap
 
 AnyMethod = str | Method | Callable[..., Any]
@@ -38,6 +42,7 @@ REGISTRY: dict[str, Method] = {
         divsbl.DivSBLOptions,
         divsbl.run,
         passing=by_passing(divsbl.run_batch, divsbl.run),
+        nonnegative=partial(under_two_priors, divsbl.run),
         gives=("std", "gamma", "correlations"),
         general=True,
     ),
@@ -47,6 +52,7 @@ REGISTRY: dict[str, Method] = {
         divsbl_ep.EPOptions,
         divsbl_ep.run,
         passing=by_passing(ep_passing.run_batch, divsbl_ep.run),
+        nonnegative=divsbl_ep.run,
         gives=("std", "gamma", "local_correlation"),
         general=True,
         uses_blocks=False,
@@ -57,6 +63,7 @@ REGISTRY: dict[str, Method] = {
         bsbl.BSBLOptions,
         bsbl.run,
         passing=by_passing(bsbl.run_batch, bsbl.run),
+        nonnegative=partial(without_negatives, bsbl.run),
         gives=("std", "gamma", "correlations"),
         general=True,
     ),
@@ -76,6 +83,7 @@ REGISTRY: dict[str, Method] = {
         sbl.SBLOptions,
         sbl.run,
         passing=by_passing(sbl.run_batch, sbl.run),
+        nonnegative=partial(without_negatives, sbl.run),
         gives=("std", "gamma"),
         general=True,
         uses_blocks=False,
@@ -121,6 +129,20 @@ REGISTRY: dict[str, Method] = {
         normal_gamma.NormalGammaOptions,
         normal_gamma.run,
         gives=("std", "gamma"),
+        uses_blocks=False,
+    ),
+    "lasso": Method(
+        "Lasso",
+        "Least squares with a penalty on each magnitude, which cross-validation chooses.",
+        lasso.LassoOptions,
+        lasso.run,
+        uses_blocks=False,
+    ),
+    "omp": Method(
+        "OMP",
+        "Orthogonal matching pursuit: greedy selection, one coefficient at a time.",
+        omp.OMPOptions,
+        omp.run,
         uses_blocks=False,
     ),
     "least-norm": Method(
@@ -174,16 +196,8 @@ REGISTRY: dict[str, Method] = {
     "ridge": Method(
         "Ridge",
         "Least squares with a quadratic penalty, cross-validated by scikit-learn.",
-        peers.PeerOptions,
-        peers.ridge,
-        offered=False,
-        uses_blocks=False,
-    ),
-    "lasso": Method(
-        "Lasso",
-        "Least squares with a penalty on each magnitude, cross-validated by scikit-learn.",
-        peers.PeerOptions,
-        peers.lasso,
+        ridge.RidgeOptions,
+        ridge.run,
         offered=False,
         uses_blocks=False,
     ),

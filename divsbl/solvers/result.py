@@ -1,5 +1,6 @@
 """What a method returns, in the end and round by round."""
 
+import reprlib
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -83,7 +84,7 @@ class Round:
         return replace(self, mean=self.mean + offset, gamma=_widened(self.gamma, offset))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A recovered signal, in the caller's units and order.
 
@@ -149,23 +150,46 @@ class Result:
     converged: bool
     std: Floats | None = None
     gamma: Floats | None = None
-    correlations: list[Floats] | None = field(default=None, repr=False)
-    local_correlation: Floats | None = field(default=None, repr=False)
+    correlations: list[Floats] | None = None
+    local_correlation: Floats | None = None
     diagnostics: dict[str, float] = field(default_factory=dict)
-    history: list[Round] | None = field(default=None, repr=False)
+    history: list[Round] | None = None
     # A posterior that is not Gaussian comes as a table with a row for each of QUANTILE_LEVELS, or
     # as a mixture: weights, means and stds, each with the components along its last axis. A
     # complex mixture holds the real parts' mixture in `.real` and the imaginary parts' in `.imag`.
-    _quantiles: Floats | None = field(default=None, repr=False)
-    _mixture: Floats | None = field(default=None, repr=False)
+    _quantiles: Floats | None = None
+    _mixture: Floats | None = None
     intercept: Any = 0.0
     outliers: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     method: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
-    groups: Ints | None = field(default=None, repr=False)
+    groups: Ints | None = None
     inference: str | None = None
     # The method itself, if it is a user's own and so may not be found by its name.
-    _entry: Any = field(default=None, repr=False)
+    _entry: Any = None
+
+    def __repr__(self) -> str:
+        ending = "converged after" if self.converged else "stopped unfinished after"
+        how = ", by message passing" if self.inference == "passing" else ""
+        with np.printoptions(precision=3, threshold=6, edgeitems=2, linewidth=200):
+            lines = [
+                f"Result of {self.method or 'a method'}: {ending} {self.n_iter} rounds{how}",
+                f"mean: shape {np.shape(self.mean)}, {np.count_nonzero(self.mean):,} non-zero, "
+                f"largest magnitude {np.abs(self.mean).max(initial=0):.3g}",
+                f"noise_std: {self.noise_std:.3g}",
+            ]
+            lines += [
+                f"{name}: {np.asarray(value)}"
+                for name, value in (("intercept", self.intercept), ("outliers", self.outliers))
+                if np.size(value) and (name == "outliers" or np.any(value))
+            ]
+        if self.options:
+            lines.append(f"options: {reprlib.repr(self.options)}")
+        others = ("std", "gamma", "correlations", "local_correlation", "diagnostics", "history")
+        held = [
+            name for name in others if (value := getattr(self, name)) is not None and len(value)
+        ]
+        return "\n  ".join([*lines, f"also holds: {', '.join(held)}"] if held else lines)
 
     def predict(self, phi: Any) -> Floats:
         """The measurements that Φ should give: Φ·mean + intercept.
@@ -224,11 +248,17 @@ class Result:
                 "Use a Bayesian one such as divsbl or divsbl-ep."
             )
         score = float(ndtri((1 + level) / 2))
+        lower, upper = self._between(score, self.std)
+        if self.options.get("nonnegative"):  # what reaches below zero counts as zero
+            return np.maximum(lower, 0), np.maximum(upper, 0)
+        return lower, upper
+
+    def _between(self, score: float, std: Floats) -> tuple[Floats, Floats]:
         if self._quantiles is not None:
             return _interpolate(self._quantiles, -score), _interpolate(self._quantiles, score)
         if self._mixture is not None:
             return _mixture_quantile(self._mixture, -score), _mixture_quantile(self._mixture, score)
-        reach: Any = score * self.std
+        reach: Any = score * std
         if np.iscomplexobj(self.mean):  # each part has half of the variance
             reach = reach * (1 + 1j) / np.sqrt(2)
         return self.mean - reach, self.mean + reach

@@ -144,3 +144,12 @@ def test_intervals_need_a_posterior_and_a_level():
 def test_importing_loads_no_interface_library():
     code = "import sys, divsbl; print({'streamlit', 'plotly', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_result_prints_in_a_few_lines(problem):
+    p = problem()
+    result = divsbl.solve(p.phi, p.y + 5, intercept=True, history=True)
+    text = repr(result)
+    assert len(text) < 400
+    assert f"divsbl: converged after {result.n_iter} rounds" in text
+    assert f"noise_std: {result.noise_std:.3g}" in text

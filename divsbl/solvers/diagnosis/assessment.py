@@ -75,18 +75,25 @@ _lock = threading.Lock()
 
 
 def assess(
-    phi: Floats, y: Floats, *, intercept: bool, standardize: bool, screened: bool
+    phi: Floats,
+    y: Floats,
+    *,
+    intercept: bool,
+    standardize: bool,
+    screened: bool,
+    nonnegative: bool = False,
 ) -> Assessment:
     """Φ and y peak at about 1. If `screened`, outliers have been removed already.
 
     The last few assessments are remembered, since all methods on a problem get the same one.
     """
-    digest = hashlib.blake2b(repr((phi.shape, y.shape, intercept, standardize, screened)).encode())
+    choices = intercept, standardize, screened, nonnegative
+    digest = hashlib.blake2b(repr((phi.shape, y.shape, choices)).encode())
     for values in (phi, y):
         digest.update(values.dtype.char.encode())
         digest.update(np.ascontiguousarray(values).data)
     key = digest.digest()
-    assessment = _assessments.get(key) or _assess(phi, y, intercept, standardize, screened)
+    assessment = _assessments.get(key) or _assess(phi, y, *choices)
     with _lock:
         _assessments[key] = assessment
         for old in list(_assessments)[:-_REMEMBERED]:
@@ -142,9 +149,11 @@ class _Candidate:
 
 
 def _assess(
-    phi: Floats, y: Floats, intercept: bool, standardize: bool, screened: bool
+    phi: Floats, y: Floats, intercept: bool, standardize: bool, screened: bool, nonnegative: bool
 ) -> Assessment:
-    first = solve(phi, y, _USUAL_METHOD, intercept=intercept, standardize=standardize)
+    first = solve(
+        phi, y, _USUAL_METHOD, intercept=intercept, standardize=standardize, nonnegative=nonnegative
+    )
     best = _with_offset(_Candidate(phi, y, first))
     outliers: Ints = np.zeros(0, dtype=int)
     if not screened:

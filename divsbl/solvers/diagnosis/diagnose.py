@@ -131,6 +131,7 @@ def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
             intercept=result.options.get("intercept", False),
             standardize=result.options.get("standardize", False),
             screened=result.options.get("robust", False),
+            nonnegative=result.options.get("nonnegative", False) and not np.iscomplexobj(estimate),
         )
         # A fault in the data spoils every method alike, so it is to be mended first.
         found = _faults_in_data(assessment, result, rows, y_unit)

@@ -33,7 +33,8 @@ def assess_large(phi: Any, y: Floats, result: Result) -> Assessment:
     rows = np.flatnonzero(~masked_rows(products.forward, products.shape[1], y))
     fit = solve(phi, y, "divsbl-ep", **options)
     if not options["intercept"] and _may_have_offset(y[rows]):
-        shifted = solve(phi, y, "divsbl-ep", **options | {"intercept": True})
+        options["intercept"] = True
+        shifted = solve(phi, y, "divsbl-ep", **options)
         if _has_offset(products, y, rows, shifted):
             fit = shifted
     outliers: Ints = np.zeros(0, dtype=int)

@@ -5,7 +5,7 @@ hidden states (see `switching`) that expectation propagation averages over inste
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,8 @@ from scipy.special import chdtri
 from divsbl.arrays import Floats
 from divsbl.memory import require_memory
 from divsbl.settings import setting
-from divsbl.solvers.ep.steps import State, part_unit, rounds, to_x
+from divsbl.solvers.ep.nonnegative import smooth_nonnegative
+from divsbl.solvers.ep.steps import Smoother, State, part_unit, rounds, to_x
 from divsbl.solvers.ep.stretches import smooth_in_stretches
 from divsbl.solvers.ep.switching import LEVELS, Chain, Smoothed, smooth, smoothing_bytes
 from divsbl.solvers.inference.batch import Batch
@@ -149,6 +150,10 @@ def _start(model: Model) -> Start:
     return replace(start, share=_HEADROOM * start.share)
 
 
+def _smoother(options: EPOptions) -> Smoother:
+    return smooth_nonnegative if options.nonnegative else smooth
+
+
 def _follow(attempt: Iterator[_Estimate], options: EPOptions, monitor: Monitor) -> _Estimate | None:
     """Report an attempt's rounds up to its last. None if the attempt gives up."""
     limit = options.max_iter or monitor.rounds + MOST_ROUNDS
@@ -161,7 +166,7 @@ def _follow(attempt: Iterator[_Estimate], options: EPOptions, monitor: Monitor) 
 def _plain(start: Start, chain: Chain, options: EPOptions, step: float) -> Iterator[_Estimate]:
     """EP itself, which gives up once its estimate has stopped explaining y."""
     previous: Floats = np.zeros((start.model.n, start.model.parts))
-    for state in rounds(start, chain, step, options.damping / 3):
+    for state in rounds(start, chain, step, options.damping / 3, smoother=_smoother(options)):
         if state.has_diverged():
             return
         mean = state.tilted.mean
@@ -176,7 +181,9 @@ def _averaged(start: Start, chain: Chain, options: EPOptions) -> Iterator[_Estim
     step = _SHORT_STEP * options.damping
     mean: Floats = np.zeros((start.model.n, start.model.parts))
     square: Floats = np.zeros(start.model.n)
-    for done, state in enumerate(rounds(start, chain, step, step / 3), 1):
+    for done, state in enumerate(
+        rounds(start, chain, step, step / 3, smoother=_smoother(options)), 1
+    ):
         weight, now = 1 / max(done - _WARM_UP, 1), state.gaussian_mean
         mean = mean + weight * (now - mean)
         square = square + weight * (state.posterior.std**2 + np.mean(now * now, axis=1) - square)
@@ -189,12 +196,17 @@ def _centred(
     chain: Chain,
     options: EPOptions,
     attempt: str,
-    smoother: Callable[[Chain, Floats, Floats], Smoothed] = smooth,
+    smoother: Smoother | None = None,
 ) -> Iterator[_Estimate]:
     """Sites centred on zero. They cannot run away, or swing between supports as free sites do."""
     previous: Floats = np.zeros((start.model.n, start.model.parts))
     for state in rounds(
-        start, chain, options.damping, options.damping / 3, centred=True, smoother=smoother
+        start,
+        chain,
+        options.damping,
+        options.damping / 3,
+        centred=True,
+        smoother=smoother or _smoother(options),
     ):
         mean = state.gaussian_mean
         converged = _settled(state, mean, previous, options)
@@ -266,6 +278,8 @@ def starting_chain(n: int, mean_energy: float, share: float, options: EPOptions)
     leaving *= (1 - options.persistence) / leaving.sum(axis=1, keepdims=True)
     pairs = (leaving + leaving.T) / 2 + options.persistence * np.eye(LEVELS)
     r = np.array(_CORRELATIONS) if options.correlated else np.zeros(len(_CORRELATIONS))
+    if options.nonnegative:  # neighbours cannot have opposite signs
+        r = np.abs(r)
     return Chain(levels, pairs / pairs.sum(), r, np.full(len(r), 1 / len(r)), _R_STAY)
 
 

@@ -25,6 +25,8 @@ FIRST_NOISE, LOWEST_NOISE = 0.03, 1e-6
 # An oscillation shortens the step by this factor, down to a third of the one asked for.
 _SHORTENING = 0.7
 
+Smoother = Callable[[Chain, Floats, Floats], Smoothed]
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -91,7 +93,7 @@ def rounds(
     shortest: float,
     *,
     centred: bool = False,
-    smoother: Callable[[Chain, Floats, Floats], Smoothed] = smooth,
+    smoother: Smoother = smooth,
 ) -> Iterator[State]:
     """Propagate for as long as the caller asks. `centred` sites keep their means at zero."""
     model, chain = start.model, prior

@@ -58,8 +58,13 @@ def smoothing_bytes(n: int, parts: int) -> int:
     return 8 * n * (2 * (kernels.KEPT_ROWS + parts) * STATES + 8 * parts * LEVELS)
 
 
-def smooth(chain: Chain, observed: Floats, noise: Floats) -> Smoothed:
-    """Condition the chain on `observed` (N, parts) = x + noise of variance `noise` (N,)."""
+def smooth(
+    chain: Chain, observed: Floats, noise: Floats, log_factors: Floats | None = None
+) -> Smoothed:
+    """Condition the chain on `observed` (N, parts) = x + noise of variance `noise` (N,).
+
+    `log_factors` (levels, N) are added to the log likelihoods of each coefficient's levels.
+    """
     n, parts = observed.shape
     several = None if parts == 1 else parts
     stationary = chain.pairs.sum(axis=1)
@@ -67,7 +72,9 @@ def smooth(chain: Chain, observed: Floats, noise: Floats) -> Smoothed:
     redrawn = (1 - chain.r_stay) * chain.r_weights
     table = _state_table(chain, stationary, transitions, redrawn)
     power = _mean_square(observed)
-    by_level, best = _fresh_likelihoods(chain.levels, power, noise, min(parts, MOST_PARTS))
+    by_level, best = _fresh_likelihoods(
+        chain.levels, power, noise, min(parts, MOST_PARTS), log_factors
+    )
 
     kept, means = np.empty((2, n, kernels.KEPT_ROWS * STATES)), np.empty((2, n, parts * STATES))
     filtered = np.empty((2, n, LEVELS))
@@ -91,7 +98,7 @@ def smooth(chain: Chain, observed: Floats, noise: Floats) -> Smoothed:
 
 
 def _fresh_likelihoods(
-    levels: Floats, power: Floats, noise: Floats, counted: int
+    levels: Floats, power: Floats, noise: Floats, counted: int, log_factors: Floats | None
 ) -> tuple[Floats, Floats]:
     """Each level's likelihood and the log of its peak, and the log of the best level's likelihood.
 
@@ -102,6 +109,8 @@ def _fresh_likelihoods(
     np.log(spread, out=by_level[1])
     np.add(by_level[1], power / spread, out=by_level[0])
     by_level *= -counted / 2
+    if log_factors is not None:
+        by_level += log_factors
     best = by_level[0].max(axis=0)
     by_level -= best
     np.exp(np.maximum(by_level[0], kernels.LOWEST_EXPONENT), out=by_level[0])

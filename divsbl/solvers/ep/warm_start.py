@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,13 +50,13 @@ def warm_rounds(
 
     σ² follows MacKay's rule, or with `em_noise` that of EM, which is slower and does not overshoot.
     """
-    pairs = np.tile(first.pairs, (len(batch), 1, 1))
+    pairs: Floats = np.tile(first.pairs, (len(batch), 1, 1))
     levels, pseudo = np.outer(batch.mean_energy, first.levels), PSEUDO_COUNTS * LEVELS * first.pairs
     several = None if batch.parts == 1 else min(batch.parts, MOST_PARTS)
     while True:
         checkpoint()
         sent, counts = messages.send(noise_var), np.zeros_like(pairs)
-        sizes = sent.observed.reshape(len(batch), batch.n, -1)
+        sizes: Any = sent.observed.reshape(len(batch), batch.n, -1)
         sizes = sizes[:, :, 0] if several is None else np.sqrt(np.mean(np.abs(sizes) ** 2, axis=2))
         (gain, gamma), variance = np.empty((2, *sizes.shape)), np.empty(len(batch))
         forward_backward(
