@@ -67,7 +67,7 @@ def warm_rounds(
         counts = (counts + counts.mT) / 2 + pseudo
         before, pairs = pairs, counts / counts.sum(axis=(1, 2), keepdims=True)
         if em_noise:
-            learned = (sent.misfit + noise_var * sent.dof) / batch.m
+            learned: Floats = (sent.misfit + noise_var * sent.dof) / batch.m
         else:
             learned = update_noise(sent.misfit, batch.m - sent.dof, batch.parts)
         noise_var = batch.noise(np.maximum(learned, LOWEST_NOISE * batch.power))
