@@ -22,8 +22,10 @@ def smooth_nonnegative(chain: Chain, observed: Floats, noise: Floats) -> Smoothe
     scores = np.sqrt(levels / (levels + noise) / noise)[:, :, None] * np.minimum(observed, 0)
     free = smooth(chain, observed, noise, np.maximum(log_ndtr(scores).sum(axis=2), _LEAST_LOG))
     weights = np.maximum(free.weights, 1e-300)
-    means = free.first / weights[:, None]
-    variances = np.maximum(free.second / weights - np.mean(means**2, axis=1), 1e-30)[:, None]
+    means: Floats = free.first / weights[:, None]
+    variances: Floats = np.maximum(free.second / weights - np.mean(means**2, axis=1), 1e-30)[
+        :, None
+    ]
     means, variances = truncated_moments(means, variances)
     first, second = weights[:, None] * means, weights * np.mean(variances + means**2, axis=1)
     mean = first.sum(axis=2)

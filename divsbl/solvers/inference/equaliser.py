@@ -20,7 +20,8 @@ _PROBED_NUMBERS, _SHORTEST = 2**15, 512
 # Densities count as even if their spread is within this share of their mean.
 _EVEN = 0.2
 # As shares of the mean: the least density that is compensated, and one that nothing makes up for.
-_LEAST_DENSITY, _UNMEASURED = 0.2, 0.02
+# Compensating further would lift the noise at the rare frequencies, and the rounds would fit it.
+_LEAST_DENSITY, _UNMEASURED = 0.7, 0.02
 
 
 @dataclass(frozen=True, eq=False)
