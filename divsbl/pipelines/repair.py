@@ -202,8 +202,8 @@ def _sound(audio: Audio, damaged: ArrayLike | None, threshold: float | None, wor
         for first, length in zip(*runs(np.unique(left % frames)), strict=True)
     )
     arrays = flat, _std(flat.shape, flat.dtype, parts, left), mask
-    estimate, std, mask = (array.reshape(channels.shape).T.reshape(shape) for array in arrays)
-    return Repair(estimate, std, mask, "audio", tuple(parts), findings, holes, rate)
+    estimate, std, is_damaged = (array.reshape(channels.shape).T.reshape(shape) for array in arrays)
+    return Repair(estimate, std, is_damaged, "audio", tuple(parts), findings, holes, rate)
 
 
 def _series(values: Floats, damaged: ArrayLike | None, work: Work) -> Repair:
@@ -212,8 +212,8 @@ def _series(values: Floats, damaged: ArrayLike | None, work: Work) -> Repair:
         real = _series(values.real.copy(), marked, work.step(0, 2))
         imaginary = _series(values.imag.copy(), marked, work.step(1, 2))
         values.real, values.imag = real.estimate, imaginary.estimate
-        std, parts = np.hypot(real.std, imaginary.std), real.parts + imaginary.parts
-        return replace(real, estimate=values, std=std, parts=parts)
+        std = np.hypot(real.std, imaginary.std)
+        return replace(real, estimate=values, std=std, parts=real.parts + imaginary.parts)
     limit = longest_gap(int(np.sum(~marked)))
     places, left = _too_long(np.flatnonzero(marked), len(values), limit)
     parts = []

@@ -62,7 +62,7 @@ class Example:
 
 def scratches(shape: tuple[int, ...], seed: int = 0, count: int = 5) -> Bools:
     """Lines 2 to 5 pixels wide, and a date stamp."""
-    rng, mask = np.random.default_rng(seed), Image.new("1", shape[1::-1])
+    rng, mask = np.random.default_rng(seed), Image.new("1", (shape[1], shape[0]))
     pen = ImageDraw.Draw(mask)
     for _ in range(count):
         pen.line((rng.random((2, 2)) * mask.size).ravel().tolist(), 1, int(rng.integers(2, 6)))

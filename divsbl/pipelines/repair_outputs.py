@@ -46,7 +46,7 @@ def _band(fixed: Repair) -> dict[str, Any]:
 
 
 def _arrays(fixed: Repair, form: str) -> dict[str, Any]:
-    arrays = {"estimate": fixed.estimate}
+    arrays: dict[str, Any] = {"estimate": fixed.estimate}
     if fixed.kind == "signal":
         return arrays | _band(fixed)
     if form != "csv":

@@ -1,5 +1,7 @@
 """What `repair` promises."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,6 +12,7 @@ from divsbl.heartbeat import Cancelled, heartbeat
 from divsbl.pipelines.damage import find_damage
 from divsbl.pipelines.repair_examples import EXAMPLES
 from divsbl.pipelines.repair_spectrum import learned_spectrum
+from divsbl.pipelines.saved import open_run
 
 RATE = 8000
 TIME = np.arange(4000) / RATE
@@ -182,10 +185,16 @@ def test_any_short_data_is_filled_and_keeps_its_known_values(values, kind):
     assert np.array_equal(fixed.estimate[known], data[known])
 
 
+def test_gaps_that_an_older_release_filled_open_as_they_were():
+    recipe, runs = open_run(Path(__file__).parents[1] / "fixtures" / "gaps-v2.divsbl")
+    run, problem = runs["sbl"], recipe.scene().problem(0)
+    assert (run.estimate[9], run.std[9]) == pytest.approx((0.34301021, 0.21382844))
+    assert problem.phi.shape == (31, len(run.pieces[0].mean))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_each_example_beats_the_plain_alternative(name):
     example = EXAMPLES[name]()
     score = example.score(divsbl.repair(example.data, example.damaged))
-    print(name, score, score.gain)
     assert score.gain > 0.5 and score.held > 0.85
