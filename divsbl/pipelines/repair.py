@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -201,7 +202,7 @@ def _sound(audio: Audio, damaged: ArrayLike | None, threshold: float | None, wor
         f"it is. The limit is {limit / rate:.3g} s."
         for first, length in zip(*runs(np.unique(left % frames)), strict=True)
     )
-    arrays = flat, _std(flat.shape, flat.dtype, parts, left), mask
+    arrays: list[Any] = [flat, _std(flat.shape, flat.dtype, parts, left), mask]
     estimate, std, is_damaged = (array.reshape(channels.shape).T.reshape(shape) for array in arrays)
     return Repair(estimate, std, is_damaged, "audio", tuple(parts), findings, holes, rate)
 
