@@ -182,10 +182,12 @@ def recover(
     workers: int | None = None,
     progress: Progress | None = None,
     details: int = 0,
+    also: Set[int] = frozenset(),
 ) -> Reconstruction:
     """Measure, solve and reassemble.
 
     With `details`, the uncertainty is mapped, and the first so many pieces' results are kept.
+    A method that takes all pieces at once `also` keeps those of these pieces.
     """
     if isinstance(scene, GapScene):
         filled = fill_gaps(scene, workers, progress, bool(details))
@@ -205,7 +207,7 @@ def recover(
     report = progress or _ignore_progress
     with one_blas_thread():
         if solver.form_for(scene):
-            found = _together(scene, solver, workers, report, set(scene.indices[:details]))
+            found = _together(scene, solver, workers, report, {*scene.indices[:details], *also})
         else:
             found = _piece_by_piece(scene, solver, workers, report, details)
         metrics = scene.finish(found.canvas)

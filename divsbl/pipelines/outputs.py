@@ -81,11 +81,11 @@ def _extras(scene: Scene, run: Reconstruction, form: str) -> dict[str, Any]:
     return extras
 
 
-def metrics_csv(name: str, runs: Mapping[str, Reconstruction]) -> bytes:
-    """One row a method; `name` says what was measured."""
+def metrics_csv(name: str, runs: Mapping[str, Reconstruction], covers: str = "") -> bytes:
+    """One row a method. `name` says what was measured, and `covers` what part of it is scored."""
     columns = list(dict.fromkeys(key for run in runs.values() for key in run.metrics))
     rows = [
-        [name, method, *(run.metrics.get(key, "") for key in columns)]
+        [name, method, *(run.metrics.get(key, "") for key in columns), covers]
         for method, run in runs.items()
     ]
-    return export.csv_bytes([["data", "method", *columns], *rows])
+    return export.csv_bytes([["data", "method", *columns, "covers"], *rows])

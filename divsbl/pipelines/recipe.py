@@ -11,7 +11,7 @@ from divsbl.media.samples import load_sample
 from divsbl.media.sound.audio import Audio
 from divsbl.pipelines.api import LAYOUTS, WINDOWS, make_scene
 from divsbl.pipelines.audio import loudest_start
-from divsbl.pipelines.engine import Solver
+from divsbl.pipelines.engine import Solver, refusal
 from divsbl.pipelines.recipe_settings import (
     EXCERPT_SETTINGS,
     MEASUREMENT_SLOTS,
@@ -153,7 +153,7 @@ class Recipe:
         return settings
 
     def scene(self) -> Scene:
-        """What the whole-scene methods recover."""
+        """All that is shown. The methods that go piece by piece recover a window of it."""
         if self.source not in (ARRIVAL, MEASUREMENTS):
             scene = make_scene(self.data(), self.scene_settings())
             return with_draws(scene, self._saved_draws) if self._saved_draws else scene
@@ -186,8 +186,16 @@ class Recipe:
         return settings
 
     def window(self, scene: Scene) -> Scene:
-        """The part of this recipe's `scene` on which all methods are compared."""
+        """The part of this recipe's `scene` for the methods that go piece by piece."""
         return scene.window(self.window_settings(scene))
+
+    def piecewise_methods(self, scene: Scene) -> list[str]:
+        able = [method for method in self.methods if not refusal(method, scene)]
+        return [method for method in able if not self.solver(method).form_for(scene)]
+
+    def compared_on(self, scene: Scene) -> Scene:
+        """The part that every method covers: all of `scene`, unless one goes piece by piece."""
+        return self.window(scene) if self.piecewise_methods(scene) else scene
 
     def scene_of(self, method: str, scene: Scene) -> Scene:
         """What a method recovers: all of `scene`, or only the window if it goes piece by piece."""

@@ -34,8 +34,8 @@ _SOURCES = {
 }
 _METHODS = {
     "signal": "divsbl,divsbl-ep,bsbl,sbl",
-    "audio": "divsbl,divsbl-ep,least-norm,joint,linear",
-    "image": "divsbl,divsbl-ep,least-norm,joint,linear",
+    "audio": "divsbl,bsbl,joint",
+    "image": "divsbl,bsbl,joint",
 }
 # Where a page differs from the library. A default of None is worked out from the data.
 _PAGE_DEFAULTS: dict[str, dict[str, dict[str, Any]]] = {

@@ -8,6 +8,7 @@ from typing import Any
 from divsbl.media.tables.labels import pick_groups
 from divsbl.media.tables.measurements import Vectors, pick_measurements
 from divsbl.pipelines.api import LAYOUTS, WINDOWS
+from divsbl.pipelines.engine import refusal
 from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD, Recipe
 from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
@@ -54,15 +55,18 @@ def _keywords(values: Mapping[str, Any]) -> str:
 
 def _simulation(recipe: Recipe, scene: Scene) -> list[str]:
     table = specs(Sensing) | specs(LAYOUTS[recipe.kind]) | specs(WINDOWS[recipe.kind])
+    window = recipe.window_settings(scene) if recipe.piecewise_methods(scene) else {}
     settings = {
         name: value
-        for name, value in (recipe.scene_settings() | recipe.window_settings(scene)).items()
+        for name, value in (recipe.scene_settings() | window).items()
         if name in _ALWAYS_SHOWN or value != table[name].default
     }
     settings["block_size"] = recipe.values["block_size"]
     if recipe.values["known_noise"]:
         settings["known_noise"] = True
-    methods = {method: recipe.options(method) for method in recipe.methods}
+    methods = {
+        method: recipe.options(method) for method in recipe.methods if not refusal(method, scene)
+    }
     score = "'filled', run.estimate[np.isnan(data)]" if scene.truth is None else "'NMSE', run.nmse"
     return [
         f"data = {_data(recipe)}",

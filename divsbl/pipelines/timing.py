@@ -5,7 +5,6 @@ import statistics
 import time
 from dataclasses import replace
 from itertools import pairwise
-from typing import cast
 
 from divsbl.arrays import Floats
 from divsbl.execution.forecast import Duration
@@ -16,8 +15,6 @@ from divsbl.pipelines.engine import Solver
 from divsbl.pipelines.scene import Scene
 from divsbl.pipelines.strips import strips
 from divsbl.problems.problem import Problem
-from divsbl.solvers.method import SceneMethod
-from divsbl.solvers.registry import find
 from divsbl.solvers.uncertainty import sample_variance
 
 _SAMPLED_PIECES = 16
@@ -101,18 +98,19 @@ def _one_piece(solver: Solver, problem: Problem, basis: Floats | None) -> Durati
     return Duration(time.thread_time() - started)
 
 
-def scaled_duration(scene: Scene, method: str, sample: Scene, sample_seconds: float) -> Duration:
-    """For a whole-scene method, whose cost hardly depends on the content: from a smaller scene.
+def scaled_duration(scene: Scene, solver: Solver, sample: Scene, sample_seconds: float) -> Duration:
+    """For a method that takes all pieces at once: from its time on a smaller scene.
 
-    `sample_seconds` is its time there, summed over cores.
+    `sample_seconds` is summed over cores.
     """
-    growth = _values_with_margins(scene, method) / _values_with_margins(sample, method)
+    growth = _values_with_margins(scene, solver) / _values_with_margins(sample, solver)
     threads = min(core_count(), len(strips(scene)))
     return Duration(sample_seconds * growth / threads)
 
 
-def _values_with_margins(scene: Scene, method: str) -> int:
+def _values_with_margins(scene: Scene, solver: Solver) -> int:
+    if (form := solver.form_for(scene)) is None:
+        return scene.count * scene.n
     cutting = scene.cutting
-    margin = cast(SceneMethod, find(method)).margin(cutting)
-    widened = (strip.widened(margin, cutting) for strip in strips(scene))
+    widened = (strip.widened(form.margin(cutting), cutting) for strip in strips(scene))
     return sum(len(rows) * len(columns) for rows, columns in widened) * cutting.n * cutting.channels

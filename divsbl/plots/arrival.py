@@ -21,10 +21,10 @@ def decibels(power: Floats) -> Floats:
     return np.asarray(10 * np.log10(np.maximum(relative, 10 ** (FLOOR_DB / 10))))
 
 
-def spectra(array: SensorArray, powers: Mapping[str, Floats]) -> Figure:
+def spectra(array: SensorArray, powers: Mapping[str, Floats], height: int = 450) -> Figure:
     """A panel for each power, which has a value for each of `ANGLES`. The sources are shaded."""
     panels = Panels(
-        len(powers), panel=max(60, min(200, 450 // len(powers) - 28)), gap=28, stacked=True
+        len(powers), panel=max(44, min(200, height // len(powers) - 28)), gap=28, stacked=True
     )
     sources = np.isin(np.arange(len(ANGLES)), array.source_cells())
     for panel, (method, power) in enumerate(powers.items()):

@@ -1,18 +1,20 @@
-"""One problem's results: estimates, variances and correlations."""
+"""What the figures of coefficients share: their axis, their shading, and heatmaps of Bᵢ."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from divsbl.arrays import Bools, Floats, Ints, ceil_div
+from divsbl.arrays import Bools, Floats, ceil_div
+from divsbl.plots.blocks import LearnedBlocks
 from divsbl.plots.panels import Figure, Panels, compact, line
-from divsbl.plots.style import DIVERGING, SHADE, TRUTH, TRUTH_LINE, colour, faded, heading
+from divsbl.plots.style import DIVERGING, SHADE, TRUTH, TRUTH_LINE, colour, heading
 from divsbl.problems.metrics import nmse, non_zeros
 from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
 
 INDEX = "Coefficient index"
-MOST_MATRICES = 8
 _DOMINANT = 3  # times the next largest coefficient
 _ROUNDING = 1e6  # beyond this ratio, the other coefficients are a transform's rounding errors
 _HEADROOM = 1.3
@@ -20,6 +22,30 @@ _DENSE_SHARE = 0.9
 _SHADED_ENERGY = 0.99
 _MOST_BORDERS = 100
 _MOST_CELLS = 64  # along the side of a heatmap
+
+
+@dataclass(frozen=True)
+class Axis:
+    """What the values stand for: number k lies at `start + k * step`.
+
+    The coefficients of a spectrum differ in size by orders of magnitude.
+    """
+
+    title: str = INDEX
+    start: float = 0
+    step: float = 1
+    is_spectrum: bool = False
+
+    def at(self, numbers: Any) -> Floats:
+        return np.asarray(self.start + self.step * np.asarray(numbers, float))
+
+    @property
+    def placing(self) -> dict[str, float]:
+        """The keywords that put a `line` on this axis."""
+        return {"start": self.start, "step": self.step}
+
+
+BY_INDEX = Axis()
 
 
 def stacked_rows(count: int) -> Panels:
@@ -97,42 +123,12 @@ def mark_blocks(panels: Panels, panel: int, n: int, size: int) -> None:
     panels.axis("x", panel, range=[-0.5, n - 0.5], showgrid=False)
 
 
-def variances(
-    truth: Floats | None, rows: Sequence[tuple[str, str, Floats, int]], columns: int = 1
-) -> Figure:
-    """Each row is (method, note, γ, preset block size). √γ is drawn, to keep small ones visible."""
-    if columns == 1:
-        panels = stacked_rows(len(rows))
-    else:
-        panels = Panels(len(rows), columns, panel=110, x_gap=0.03, stacked=True)
-    for panel, (method, note, gamma, size) in enumerate(rows):
-        curve = line(np.sqrt(gamma), colour(method), label(method), shape="hvh")
-        panels.add(panel, curve | {"fill": "tozeroy", "fillcolor": faded(colour(method), 0.35)})
-        panels.title(panel, heading(method, note))
-        mark_blocks(panels, panel, len(gamma), size)
-        panels.axis("y", panel, showticklabels=panel % columns == 0)
-        if truth is not None:
-            shade_support(panels, panel, truth)
-    tallest = max(float(gamma.max()) for _, _, gamma, _ in rows) ** 0.5 or 1.0
-    if truth is not None and truth.any():  # one inflated γ would flatten all the others
-        tallest = min(tallest, _HEADROOM * float(np.abs(without_dominant(truth)).max()))
-    panels.share(INDEX, "√γ", range=[0, 1.05 * tallest], showgrid=False)
-    return panels.figure()
-
-
-def block_members(result: Result) -> list[Ints]:
-    """For each of the result's Bᵢ, the indices of its coefficients."""
-    if (groups := result.groups) is not None:
-        return [np.flatnonzero(groups == group) for group in dict.fromkeys(groups.tolist())]
-    ends = np.cumsum([len(matrix) for matrix in result.correlations or []])
-    return np.split(np.arange(len(result.mean)), ends[:-1])
-
-
 def strongest_blocks(result: Result) -> list[int]:
     """The blocks that were not pruned, the strongest first."""
-    if not result.correlations or result.gamma is None:
+    if (blocks := LearnedBlocks.of(result)) is None or result.gamma is None:
         return []
-    energy = np.array([result.gamma[members].sum() for members in block_members(result)])
+    gamma = result.gamma.reshape(len(result.gamma), -1).sum(axis=1)
+    energy = np.add.reduceat(gamma[blocks.order], blocks.edges[:-1])
     return [int(block) for block in np.argsort(-energy) if energy[block] > 0]
 
 
@@ -174,25 +170,3 @@ def matrices(
         margin={"l": 0, "r": 0, "t": 42, "b": 8},
         height=panels.layout["height"] - 28,
     )
-
-
-def correlation_matrices(result: Result) -> Figure:
-    """The B_i of the strongest blocks, in their order along the signal."""
-    every, members = result.correlations or [], block_members(result)
-    titled = {}
-    for block in sorted(strongest_blocks(result)[:MOST_MATRICES]):
-        matrix, first, last = every[block], members[block][0], members[block][-1]
-        r = float(matrix.diagonal(1).mean()) if len(matrix) > 1 else 0.0
-        unbroken = last - first + 1 == len(matrix)
-        name = f"{first}–{last}" if unbroken else f"{len(matrix)} from {first} on"
-        titled[f"{name}<br>r = {r:.2f}"] = matrix
-    return matrices(titled)
-
-
-def local_correlation(method: str, values: Floats, truth: Floats | None) -> Figure:
-    panels = Panels(panel=120)
-    panels.add(0, line(values, colour(method), label(method)))
-    if truth is not None:
-        shade_support(panels, 0, truth)
-    panels.share(INDEX, "Local r", range=[-1, 1.05])
-    return panels.figure()

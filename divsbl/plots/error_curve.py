@@ -1,4 +1,4 @@
-"""Error against M/N or SNR for the problem on screen, with "you are here"."""
+"""Error against L, M/N or SNR for the problem on screen, with "you are here"."""
 
 import math
 from collections.abc import Mapping
@@ -9,33 +9,40 @@ from divsbl.plots.panels import Figure, Panels, log_axis
 from divsbl.plots.style import HIGHLIGHT, colour, marker
 from divsbl.solvers.registry import label
 
-_TITLES = {"sample_rate": "Sample rate M/N", "snr": "SNR (dB)"}
+_TITLES = {"block_size": "Block size L", "sample_rate": "Sample rate M/N", "snr": "SNR (dB)"}
+_LARGEST_POWER = 6  # of two, among the block sizes
 _NOISELESS_AT = 70  # dB: where "no noise" is drawn
 _LEAST_ERROR = 1e-8  # exact recovery is drawn here, since zero has no place on a log scale
 
 
 def error_curve(setting: str, here: float, errors: Mapping[str, Mapping[float, float]]) -> Figure:
     """`errors[method][value]` is the NMSE with `setting` at that value; one value is `here`."""
-    panels, shown = Panels(panel=170), []
+    panels, shown = Panels(panel=140), []
     for method, curve in errors.items():
         values = [value for value in sorted(curve) if not math.isnan(curve[value])]
         heights = [max(curve[value], _LEAST_ERROR) for value in values]
         look = {"color": colour(method), "width": 2}
-        places = [_place(value) for value in values]
+        places = [_place(setting, value) for value in values]
         panels.add(
             0, {"x": places, "y": heights, "mode": "lines", "name": label(method), "line": look}
         )
         shown += heights
-    for method, curve in errors.items():
-        dot = {"color": colour(method), "symbol": marker(method), "size": 11}
-        point = {"x": [_place(here)], "y": [max(curve[here], _LEAST_ERROR)]}
-        panels.add(0, point | {"mode": "markers", "name": label(method), "marker": dot})
-    panels.share(_TITLES[setting], "NMSE", **log_axis(np.array(shown)))
-    _mark_here(panels, setting, _place(here))
-    return panels.figure()
+    dots = {
+        "x": [_place(setting, here)] * len(errors),
+        "y": [max(curve[here], _LEAST_ERROR) for curve in errors.values()],
+        "text": list(map(label, errors)),
+        "marker": {"color": [*map(colour, errors)], "symbol": [*map(marker, errors)], "size": 10},
+    }
+    panels.add(0, dots | {"mode": "markers", "name": ""})
+    panels.share(_TITLES[setting], "NMSE", automargin=False, **log_axis(np.array(shown)))
+    panels.axis("x", 0, automargin=False)
+    _mark_here(panels, setting, _place(setting, here))
+    return panels.figure(margin={"l": 58, "r": 8, "t": 22, "b": 46}, height=196)
 
 
-def _place(value: float) -> float:
+def _place(setting: str, value: float) -> float:
+    if setting == "block_size":
+        return math.log2(value)
     return _NOISELESS_AT if value == math.inf else value
 
 
@@ -47,6 +54,10 @@ def _mark_here(panels: Panels, setting: str, here: float) -> None:
             "ticktext": ["0", "20", "40", "60", "∞"],
         }
         panels.axis("x", 0, **ticks)
+    elif setting == "block_size":
+        low, high = 0, max(here, _LARGEST_POWER)
+        powers = range(0, int(high) + 1, 1 + int(high) // 8)
+        panels.axis("x", 0, tickvals=list(powers), ticktext=[str(2**power) for power in powers])
     else:
         low, high = min(here, 0.1), max(here, 1.0)
         panels.axis("x", 0, dtick=0.2 if high <= 1 else 0.5)

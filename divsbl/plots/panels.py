@@ -181,6 +181,24 @@ class Panels:
         return _LazyFigure(content)
 
 
+def uneven_rows(
+    rows: list[tuple[int, int]], columns: int = 1, margin: dict[str, int] | None = None
+) -> Panels:
+    """Stacked panels. Each row is given as (the room above it, its height) in pixels."""
+    above_first = rows[0][0]
+    total = sum(room + height for room, height in rows) - above_first
+    panels, depth = Panels(len(rows) * columns, columns, x_gap=0.025, stacked=True), -above_first
+    for row, (room, height) in enumerate(rows):
+        depth += room + height
+        domain = [1 - depth / total, 1 - (depth - height) / total]
+        for panel in range(row * columns, (row + 1) * columns):
+            panels.axis("y", panel, domain=domain, automargin=False)
+            panels.axis("x", panel, automargin=False)
+    margin = panels.layout["margin"] = dict(margin or panels.layout["margin"])
+    panels.layout["height"] = total + margin["t"] + margin["b"]
+    return panels
+
+
 def line(
     values: Floats, colour: str, name: str, *, start: float = 0, step: float = 1, **look: Any
 ) -> Trace:
@@ -211,6 +229,15 @@ def band(x: Any, lower: Any, upper: Any, fill: str) -> Trace:
         "hoverinfo": "skip",
         "showlegend": False,
     }
+
+
+def thinned_band(
+    lower: Floats, upper: Floats, fill: str, start: float = 0, step: float = 1
+) -> Trace:
+    """A band with a point for each value. A long one keeps each stretch's extremes."""
+    edges = np.arange(0, len(lower), ceil_div(len(lower), MOST_POINTS))
+    outline = np.minimum.reduceat(lower, edges), np.maximum.reduceat(upper, edges)
+    return band(start + step * edges, *outline, fill)
 
 
 def log_axis(*values: Any) -> dict[str, Any]:

@@ -8,14 +8,13 @@ from scipy.special import ndtri
 
 from divsbl.arrays import Floats, Ints, ceil_div
 from divsbl.plots.coefficients import INDEX, shade_runs, stacked_rows
-from divsbl.plots.intervals import thinned_band
-from divsbl.plots.panels import MOST_POINTS, Figure, Panels, line
+from divsbl.plots.panels import MOST_POINTS, Figure, Panels, line, thinned_band, uneven_rows
 from divsbl.plots.style import MISS, TRUTH, TRUTH_LINE, colour, faded, heading
 from divsbl.solvers.registry import label
 
 # Heights in pixels. Four methods fit a projector's screen; more make the chart longer.
 _ALL_METHODS, _LEAST_PER_METHOD, _MOST_PER_METHOD = 480, 100, 280
-_TITLE, _UNDER_ESTIMATE, _MEASURED = 26, 3, 64
+_TITLE, _UNDER_ESTIMATE = 26, 3
 _ERROR_SHARE = 0.36
 # An error this many times the typical method's is cut off, so that the others can be compared.
 _OFF_SCALE = 2.5
@@ -28,7 +27,6 @@ class Damaged:
     title: str
     places: Floats
     values: Floats
-    joined: bool
 
 
 def comparison(
@@ -38,7 +36,6 @@ def comparison(
     *,
     x_title: str = INDEX,
     start: int = 0,
-    damaged: Damaged | None = None,
 ) -> Figure:
     """For each method, its estimate over the truth, and under that its error.
 
@@ -47,18 +44,13 @@ def comparison(
     each = int(np.clip(_ALL_METHODS // len(found), _LEAST_PER_METHOD, _MOST_PER_METHOD)) - _TITLE
     strip = round(_ERROR_SHARE * each)
     rows = [(_TITLE, each - strip), (_UNDER_ESTIMATE, strip)] * len(found)
-    first = 0
-    if damaged:
-        rows, first = [(_TITLE, _MEASURED), *rows], 1
-    panels = _uneven_rows(rows)
+    panels = uneven_rows(rows)
     panels.share(x_title, "Value", same_y=False)
-    if damaged:
-        _add_damaged(panels, damaged, truth, start)
     peaks = {method: float(np.abs(estimate - truth).max()) for method, estimate in found.items()}
     reach = error_reach(list(peaks.values()))
     extent = {"tickvals": [0], "ticktext": [f"±{float(f'{reach:.2g}'):g}"]}
     for number, (method, estimate) in enumerate(found.items()):
-        upper, lower = first + 2 * number, first + 2 * number + 1
+        upper, lower = 2 * number, 2 * number + 1
         panels.add(upper, line(truth, TRUTH_LINE, "Truth", start=start, width=4))
         panels.add(upper, line(estimate, colour(method), label(method), start=start))
         if upper > 0:
@@ -80,36 +72,6 @@ def error_reach(peaks: list[float]) -> float:
     """
     limit = _OFF_SCALE * float(np.sort(peaks)[(len(peaks) - 1) // 2])
     return max(peak for peak in peaks if peak <= limit) or max(peaks) or 1.0
-
-
-def _uneven_rows(rows: list[tuple[int, int]]) -> Panels:
-    """Stacked panels, each given as (the room above it, its height) in pixels."""
-    above_first = rows[0][0]
-    total = sum(room + height for room, height in rows) - above_first
-    panels, depth = Panels(len(rows), stacked=True), -above_first
-    for panel, (room, height) in enumerate(rows):
-        depth += room + height
-        panels.axis("y", panel, domain=[1 - depth / total, 1 - (depth - height) / total])
-    margin = panels.layout["margin"]
-    panels.layout["height"] = total + margin["t"] + margin["b"]
-    return panels
-
-
-def _add_damaged(panels: Panels, damaged: Damaged, truth: Floats, start: int) -> None:
-    step = ceil_div(len(damaged.values), MOST_POINTS)
-    panels.add(0, line(truth, faded(TRUTH, 0.5), "Truth", start=start, width=1))
-    panels.add(
-        0,
-        {
-            "x": start + damaged.places[::step],
-            "y": damaged.values[::step],
-            "mode": "lines+markers" if damaged.joined else "markers",
-            "name": "Measured",
-            "marker": {"color": TRUTH, "size": 4},
-            "line": {"color": TRUTH, "width": 2},
-        },
-    )
-    panels.title(0, f"<b>Measured</b>  {damaged.title}")
 
 
 def residuals(misfits: Mapping[str, Floats], set_aside: Mapping[str, Ints]) -> Figure:

@@ -2,8 +2,9 @@
 
 import html
 import zlib
+from typing import Any
 
-from plotly.colors import make_colorscale, sequential
+from plotly.colors import make_colorscale, sample_colorscale, sequential
 
 from divsbl.solvers.registry import ORACLE, label
 
@@ -79,3 +80,9 @@ def plain(text: object) -> str:
 def heading(method: str, note: str = "") -> str:
     """A panel's title: the method in its colour, then a note."""
     return f"<b><span style='color:{colour(method)}'>{plain(label(method))}</span></b>  {note}"
+
+
+def colour_scale(scale: list[list[Any]]) -> str:
+    """A colour scale as text, for a title. Plotly's own bar would have a chart laid out twice."""
+    shades = sample_colorscale(scale, 9)
+    return "".join(f"<span style='color:{shade};font-size:10px'>█</span>" for shade in shades)

@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 from scipy.fft import dct
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Floats, Ints
 
 BASES = ("none", "dct", "wavelet")
 WAVELET_LEVELS = 3
@@ -38,10 +38,14 @@ def basis_1d(name: str, n: int) -> Floats:
     return np.concatenate(bands)
 
 
-@lru_cache(maxsize=4)
-def tile_basis(height: int, width: int) -> Floats:
-    """The 2-D DCT of a flattened tile, in zigzag order so that like frequencies are neighbours."""
+def zigzag(height: int, width: int) -> Ints:
+    """The places in a flattened tile's 2-D DCT, so ordered that like frequencies are neighbours."""
     row, column = np.indices((height, width)).reshape(2, -1)
     diagonal = row + column
-    order = np.lexsort((np.where(diagonal % 2, row, column), diagonal))
-    return np.kron(basis_1d("dct", height), basis_1d("dct", width))[order]
+    return np.lexsort((np.where(diagonal % 2, row, column), diagonal))
+
+
+@lru_cache(maxsize=4)
+def tile_basis(height: int, width: int) -> Floats:
+    """The 2-D DCT of a flattened tile, in zigzag order."""
+    return np.kron(basis_1d("dct", height), basis_1d("dct", width))[zigzag(height, width)]

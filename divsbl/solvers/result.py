@@ -1,5 +1,6 @@
 """What a method returns, in the end and round by round."""
 
+import importlib
 import reprlib
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -262,6 +263,42 @@ class Result:
         if np.iscomplexobj(self.mean):  # each part has half of the variance
             reach = reach * (1 + 1j) / np.sqrt(2)
         return self.mean - reach, self.mean + reach
+
+    def plot(
+        self, truth: Any = None, *, level: float = 0.95, vector: int = 0, imaginary: bool = False
+    ) -> Any:
+        """The dashboard's figure: the estimate and its band, γ, and each block's B_i.
+
+        Rows that the method does not give are left out. Groups are drawn one after another.
+
+        Parameters
+        ----------
+        truth : array_like of the shape of `mean`, optional
+            It is drawn too, and the title gives the NMSE and how much of it the band holds.
+        level : float, default 0.95
+            The band's credible level.
+        vector : int, default 0
+            Which of several vectors to draw.
+        imaginary : bool, default False
+            For complex x, draw the imaginary part in place of the real one.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import divsbl
+        >>> x = divsbl.generate_signal(seed=0)
+        >>> phi = np.random.default_rng(0).standard_normal((80, len(x)))
+        >>> figure = divsbl.solve(phi, phi @ x).plot(truth=x)
+        >>> figure.data[-1].z.shape  # the 8 × 8 matrices, side by side
+        (8, 162)
+        """
+        # By name, since the figures stand on the solvers, and Plotly is slow to load.
+        figures = importlib.import_module("divsbl.plots.learned")
+        return figures.plot_result(self, truth, level, figures.Part(vector, imaginary))
 
     def _rescaled(self, x_unit: float, y_unit: float) -> "Result":
         mixture = self._mixture

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from divsbl.plots.intervals import thinned_band
 
 import divsbl
-from divsbl.plots.intervals import thinned_band
 from divsbl.plots.panels import MOST_POINTS
 
 

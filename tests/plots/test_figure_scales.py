@@ -5,6 +5,7 @@ import io
 
 import numpy as np
 import pytest
+from divsbl.plots.intervals import thinned_band
 from numpy.testing import assert_allclose
 from PIL import Image
 
@@ -14,7 +15,6 @@ from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.signal import MeasuredScene
 from divsbl.plots import coefficients, lessons, photos, signals
 from divsbl.plots.arrival import spectra
-from divsbl.plots.intervals import thinned_band
 from divsbl.plots.panels import Panels, content_of, log_axis
 from divsbl.plots.part import Part
 from divsbl.plots.replay import replay

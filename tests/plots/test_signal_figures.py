@@ -5,12 +5,12 @@ import math
 import numpy as np
 import plotly.graph_objects as go
 import pytest
+from divsbl.plots.intervals import intervals
 from numpy.testing import assert_allclose
 
 from divsbl.plots import coefficients, signals
 from divsbl.plots.arrival import spectra
 from divsbl.plots.error_curve import error_curve
-from divsbl.plots.intervals import intervals
 from divsbl.plots.panels import content_of
 from divsbl.plots.part import Part
 from divsbl.plots.tuning import sweep_curve, sweep_map

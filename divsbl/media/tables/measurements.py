@@ -59,11 +59,23 @@ def pick_measurements(
     if kept is not None:
         matrix = matrix[:, kept]
         notes.append(f"Column {y_name!r} was taken as y, and the other columns as Φ.")
-    if truth or (y is None and kept is None and phi.variable("x", "truth")):
+    if truth or (kept is None and _has_own_truth(phi, matrix.shape[1], vectors["y"], y is None)):
         source = truth or phi
         name = source.variable("truth", "x")
         vectors["truth"] = _vectors(source, name, matrix.shape[1], "truth", notes)
+        if y and not truth:
+            notes.append(f"The variable {name!r} in Φ's file was taken as the true x.")
     return Found(matrix, vectors, notes, kept)
+
+
+def _has_own_truth(phi: Table, n: int, y: Vectors, y_is_its_own: bool) -> bool:
+    """Beside a y from another file, a variable x of Φ's file counts only if its shape fits."""
+    name = phi.variable("x", "truth")
+    if name is None or y_is_its_own:
+        return name is not None
+    wanted = sorted((n, y.values.size // len(y.values)))
+    own = (grid for grid in phi.grids if grid.name == name)
+    return not phi.rules and any(sorted(grid.values.shape) == wanted for grid in own)
 
 
 def _columns_beside_y(table: Table, names: list[str]) -> list[int] | None:

@@ -57,7 +57,9 @@ def mount(
     """
 
     def forward(event: str, handle: Callable[[Any], object]) -> None:
-        handle(st.session_state[key][event])
+        # The event may arrive after a run that no longer drew the component.
+        if (value := (st.session_state.get(key) or {}).get(event)) is not None:
+            handle(value)
 
     callbacks = {
         f"on_{event}_change": partial(forward, event, handle)

@@ -147,7 +147,7 @@ class Chart {
   regions() {
     const panels = panelsOf(this.plot);
     return (this.figure?.layout.meta?.regions ?? []).flatMap(({ name, axes, x, y }) =>
-      panels.filter((panel) => panel.x.name + panel.y.name === axes)
+      panels.filter((panel) => !axes || panel.x.name + panel.y.name === axes)
         .map((panel) => ({ name, box: boxOn(panel.x, panel.y, x, y) })));
   }
 

@@ -5,7 +5,8 @@ Beside Plotly's format, a figure's `layout.meta` may hold:
 narrow : the parts of the layout that differ on a phone.
 shape : the height over the width, for a figure that keeps it.
 regions : boxes such as `{"name": "block 3", "axes": "xy2", "x": [23.5, 31.5]}`, with an optional
-    "y". Pointing at one lights all of that name, in every chart of the page, without a rerun.
+    "y". Without "axes" it lies in every panel. Pointing at one lights all of that name, in every
+    chart of the page, without a rerun.
 """
 
 import base64

@@ -1,76 +1,77 @@
-// The methods' pictures side by side, each above its heat map. All of them zoom together.
+// Pictures side by side, each with a heat map under it if there are any. All of a page's pictures
+// zoom together, around the piece that is marked in them.
 
-const MOST_ZOOM = 32;
+const MOST_ZOOM = 32, MOST_COLUMNS = 5;
 
 export default function ({ data, parentElement, setTriggerValue }) {
   const view = once(parentElement, () => build(parentElement));
-  if (view.size !== `${data.width} ${data.height}`) view.zoom = 1;
-  view.size = `${data.width} ${data.height}`;
+  const size = `${data.width} ${data.height}`;
+  if (shared.size !== size) Object.assign(shared, { size, zoom: 1 });
   Object.assign(view, { data, piece: { ...data.piece }, send: setTriggerValue });
+  shared.views = [view, ...shared.views.filter((other) => other !== view && other.grid.isConnected)];
   draw(view);
 }
 
+const shared = (window.divsblGalleries ??= { zoom: 1, views: [] });
+
 function build(parent) {
-  const view = { zoom: 1 };
+  const view = { low: html("span"), bar: html("span", { class: "bar" }), high: html("span") };
   view.grid = html("div", {
     class: "grid", tabindex: 0, role: "group",
-    "aria-label": "Reconstructions. Arrow keys choose the piece to inspect; plus and minus zoom.",
+    "aria-label": "Pictures. Arrow keys choose the piece to inspect; plus and minus zoom.",
   });
   view.grid.onkeydown = (event) => pressed(view, event);
-  parent.append(view.grid);
-  view.legend = buildLegend(view);
+  view.legend = html("div", { class: "legend" }, view.low, view.bar, view.high);
+  parent.append(view.grid, view.legend);
   return view;
 }
 
-function buildLegend(view) {
-  const button = (text, name, factor) => {
-    const node = html("button", { "aria-label": name, title: name }, text);
-    node.onclick = () => zoomBy(view, factor);
-    return node;
-  };
-  view.scaleTitle = html("span");
-  view.scaleBar = html("span", { class: "bar" });
-  view.scaleTop = html("span");
-  return html("div", { class: "legend" },
-    view.scaleTitle, view.scaleBar,
-    html("span", { class: "ends" }, html("span", {}, "0"), view.scaleTop),
-    html("span", { class: "zoom" }, button("−", "Zoom out", 0.5), button("+", "Zoom in", 2)));
+function zoomButtons() {
+  return html("span", { class: "zoom" }, ...[["+", "Zoom in", 2], ["−", "Zoom out", 0.5]].map(([text, name, factor]) =>
+    Object.assign(html("button", { "aria-label": name, title: name }, text), { onclick: () => zoomBy(factor) })));
 }
 
 function draw(view) {
-  const { data, grid } = view;
-  grid.style.setProperty("--columns", Math.min(data.panels.length, 6));
-  grid.style.setProperty("--phone-columns", Math.min(data.panels.length, 3));
-  grid.style.setProperty("--aspect", data.width / data.height);
-  while (grid.children.length > data.panels.length) grid.lastChild.remove();
-  data.panels.forEach((panel, number) => {
+  const { data, grid } = view, { panels, scale } = data;
+  const hasMaps = panels.some((panel) => panel.map);
+  const looks = {
+    "--columns": Math.min(panels.length, MOST_COLUMNS), "--rows": hasMaps ? 3 : 2,
+    "--aspect": data.width / data.height, "--tallest": `${data.tallest}px`,
+  };
+  for (const [name, value] of Object.entries(looks)) grid.style.setProperty(name, value);
+  grid.classList.toggle("odd", panels.length % 2 === 1 && !hasMaps);
+  while (grid.children.length > panels.length) grid.lastChild.remove();
+  panels.forEach((panel, number) => {
     const figure = grid.children[number] ?? grid.appendChild(buildPanel(view, number === 0));
-    figure.querySelector(".dot").style.color = panel.colour;
+    figure.classList.toggle("still", Boolean(panel.still));
+    figure.querySelector(".name").style.color = panel.colour ?? "";
     figure.querySelector(".name").textContent = panel.title;
     figure.querySelector(".note").textContent = panel.note;
     const [picture, map] = figure.querySelectorAll(".frame");
     show(picture, panel.picture, panel.title);
-    if (map) show(map, panel.map, `${data.scale.title} of ${panel.title}`);
+    show(map, panel.map, `Map of ${panel.title}`);
+    map.hidden = !hasMaps;
   });
-  view.scaleTitle.textContent = data.scale.title;
-  view.scaleTop.textContent = data.scale.top;
-  view.scaleBar.style.background = `linear-gradient(to right, ${data.scale.colours})`;
+  view.legend.hidden = !scale;
+  if (scale) {
+    [view.low.textContent, view.high.textContent] = [scale.low, scale.high];
+    view.bar.style.background = `linear-gradient(to right, ${scale.colours})`;
+  }
   place(view);
 }
 
-function buildPanel(view, isOriginal) {
-  const frame = () => {
+function buildPanel(view, isFirst) {
+  const frame = (...buttons) => {
     const sheet = html("div", { class: "sheet" }, html("img"), html("div", { class: "piece" }));
     sheet.onclick = (event) => {
       const box = sheet.getBoundingClientRect();
       choose(view, ((event.clientX - box.left) / box.width) * view.data.width,
         ((event.clientY - box.top) / box.height) * view.data.height);
     };
-    return html("div", { class: "frame" }, sheet);
+    return html("div", { class: "frame" }, sheet, ...buttons);
   };
-  const title = html("b", {}, html("span", { class: "dot" }, "● "), html("span", { class: "name" }));
-  const caption = html("figcaption", {}, title, html("span", { class: "note" }));
-  return html("figure", {}, caption, frame(), isOriginal ? view.legend : frame());
+  const caption = html("figcaption", {}, html("b", { class: "name" }), " ", html("span", { class: "note" }));
+  return html("figure", {}, caption, isFirst ? frame(zoomButtons()) : frame(), frame());
 }
 
 function show(frame, address, description) {
@@ -80,7 +81,9 @@ function show(frame, address, description) {
 }
 
 /** Mark the inspected piece, and zoom every picture around it. */
-function place({ data, grid, piece, zoom }) {
+function place({ data, grid, piece }) {
+  const { zoom } = shared, shownWidth = zoom * (grid.firstChild?.clientWidth ?? 0);
+  grid.style.setProperty("--rendering", shownWidth > 1.9 * data.width ? "pixelated" : "auto");
   const offset = (centre) => 100 * clamp(0.5 - centre * zoom, 1 - zoom, 0);
   const shares = {
     "--x": (100 * piece.x) / data.width, "--width": (100 * piece.width) / data.width,
@@ -96,13 +99,13 @@ function choose(view, x, y) {
   const { piece, data } = view;
   piece.x = Math.floor(clamp(x, 0, data.width - 1) / piece.width) * piece.width;
   piece.y = Math.floor(clamp(y, 0, data.height - 1) / piece.height) * piece.height;
-  place(view);
+  for (const each of shared.views) place(Object.assign(each, { piece }));
   view.send("chosen", { x: piece.x, y: piece.y });
 }
 
-function zoomBy(view, factor) {
-  view.zoom = clamp(view.zoom * factor, 1, MOST_ZOOM);
-  place(view);
+function zoomBy(factor) {
+  shared.zoom = clamp(shared.zoom * factor, 1, MOST_ZOOM);
+  shared.views.forEach(place);
 }
 
 function pressed(view, event) {
@@ -112,5 +115,5 @@ function pressed(view, event) {
   if ((!step && !factor) || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();
   if (step) choose(view, piece.x + step[0] * piece.width, piece.y + step[1] * piece.height);
-  else zoomBy(view, factor);
+  else zoomBy(factor);
 }

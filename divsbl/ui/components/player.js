@@ -34,11 +34,11 @@ function build(parent) {
   view.loop = html("input", { type: "checkbox" });
   view.loopLabel = html("label", { class: "loop" }, view.loop, "Repeat the stretch");
   view.tracks = html("div", { class: "tracks", role: "radiogroup", "aria-label": "What to hear" });
-  parent.append(
+  parent.append(html("div", { class: "whole" },
     html("div", { class: "bar" },
       html("div", { class: "side" }, view.play, view.clock),
       html("div", { class: "lane" }, view.line, view.stretch)),
-    html("div", { class: "choices" }, view.tracks, view.loopLabel), view.shelf);
+    html("div", { class: "choices" }, view.tracks, view.loopLabel), view.shelf));
   listen(view);
   return view;
 }

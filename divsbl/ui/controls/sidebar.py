@@ -2,21 +2,26 @@
 
 from collections.abc import Callable, Mapping
 
+import numpy as np
 import streamlit as st
 
+from divsbl.errors import InputError
+from divsbl.pipelines.engine import refusal
 from divsbl.pipelines.recipe import EXCERPT_SETTINGS, MEASUREMENTS, UPLOAD, method_specs
 from divsbl.plots.tuning import value_text
 from divsbl.problems.sensing import SENSINGS
 from divsbl.solvers.options import DATA_OPTIONS
-from divsbl.solvers.registry import REGISTRY, find, label
+from divsbl.solvers.registry import find, label
 from divsbl.ui.compat import is_served
 from divsbl.ui.controls.uploads import open_saved_run
 from divsbl.ui.shell import PAGES, as_text
 from divsbl.ui.state.store import Store, hand_over
 from divsbl.ui.state.workbench import Workbench
 
+_FOLDED_OPTIONS = [name for name in DATA_OPTIONS if name != "nonnegative"]
 
-def source_picker(bench: Workbench, names: Mapping[str, str]) -> str:
+
+def source_picker(bench: Workbench, names: Mapping[str, str], help: str | None = None) -> str:
     """Offer the sources `names`, and the user's file if there is one. Return the chosen source."""
     store, offered = bench.store, dict(names)
     if UPLOAD in bench.uploads:
@@ -33,6 +38,7 @@ def source_picker(bench: Workbench, names: Mapping[str, str]) -> str:
         offered.__getitem__,
         then=start_afresh,
         required=True,
+        help=help,
     )
     for number, entry in enumerate(bench.set_aside):
         st.button(
@@ -45,28 +51,42 @@ def source_picker(bench: Workbench, names: Mapping[str, str]) -> str:
     return str(picked)
 
 
-def method_picker(store: Store, default: str = "") -> None:
-    """`default` stands in for a setting whose own default is None."""
-    offered = [name for name in REGISTRY if name in store.specs["methods"].choices]
+def method_picker(bench: Workbench) -> None:
+    """The methods in use are chips, and the others that can run here are in the list."""
+    store, able = bench.store, _able_methods(bench)
+    offered = [m for m in store.specs["methods"].choices if m in (*able, *bench.recipe.methods)]
 
-    def chosen(text: str | None) -> list[str]:
-        names = (default if text is None else text).split(",")
-        return [name for name in offered if name in names]
+    def chosen(text: str) -> list[str]:
+        return [name for name in offered if name in text.split(",")]
 
     def title(name: str) -> str:
         return f"{label(name)} · slow" if find(name).slow else label(name)
 
+    explained = (f"**{label(name)}.** {find(name).description}" for name in offered)
     store.widget(
-        st.pills,
+        st.multiselect,
         "methods",
         chosen,
         lambda names: ",".join(chosen(",".join(names))),
-        label="Methods",
         options=offered,
         format_func=title,
-        selection_mode="multi",
-        help="\n\n".join(f"**{label(name)}.** {find(name).description}" for name in offered),
+        help="\n\n".join(explained),
     )
+    if any("(ours)" in label(name) for name in bench.recipe.methods):
+        st.caption("“Ours” is this project's own, and not the paper's.")
+
+
+def _able_methods(bench: Workbench) -> list[str]:
+    names = list(bench.store.specs["methods"].choices)
+    try:
+        scene = bench.scene
+    except InputError:  # the page's body reports it
+        return names
+    if bench.kind == "signal" and ((x := scene.blank()).ndim > 1 or np.iscomplexobj(x)):
+        names = [name for name in names if find(name).general]
+    if bench.store["nonnegative"]:
+        names = [name for name in names if find(name).nonnegative or find(name).code]
+    return [name for name in names if not refusal(name, scene)]
 
 
 def sensing_picker(store: Store) -> None:
@@ -79,21 +99,30 @@ def sensing_picker(store: Store) -> None:
 
     explained = (f"**{title(name)}.** {SENSINGS[name].description}" for name in offered)
     help = "\n\n".join(["What each measurement is.", *explained])
-    if store.choose("sensing", offered, st.selectbox, title, help=help) == "blur":
+    sensing = store.choose(
+        "sensing", offered, st.selectbox, title, lambda: store.reset("piece"), help=help
+    )
+    if sensing == "blur":
         store.control("blur", step=0.1)
+    elif sensing == "mri":
+        patterns = list(store.specs["pattern"].choices)
+        store.choose("pattern", patterns, st.segmented_control, str.title, required=True)
 
 
-def main_controls(store: Store, largest_block: int = 32) -> None:
+def main_controls(bench: Workbench, largest_block: int = 32) -> None:
     """How much is measured, how well and in which way; the block size; and the methods."""
+    store = bench.store
     store.control("sample_rate")
     store.snr()
     store.control("block_size", (1, largest_block))
-    sensing_picker(store)
-    method_picker(store)
+    with st.container():
+        sensing_picker(store)
+    method_picker(bench)
 
 
 def data_options(store: Store) -> None:
-    for name in DATA_OPTIONS:
+    """Apart from non-negativity, which the Signal page keeps in view."""
+    for name in _FOLDED_OPTIONS:
         store.control(name)
 
 
@@ -111,6 +140,9 @@ def _seed_and_options(bench: Workbench) -> None:
         store.control("seed")
         store.control("known_noise")
         data_options(store)
+    store.control("level")
+    names = {"auto": "Automatic", "exact": "Exact", "passing": "Message passing"}
+    store.choose("inference", list(names), st.selectbox, names.__getitem__)
     if st.button("Tune every option", icon=":material/tune:"):
         hand_over("tune", problem=bench.kind)
         st.switch_page(PAGES["Tune"][0])
@@ -124,13 +156,12 @@ def _seed_and_options(bench: Workbench) -> None:
 
 def further_controls(bench: Workbench) -> None:
     folded("Seed, noise and options", lambda: _seed_and_options(bench))
-    switched_on = [bench.store.specs[name].label for name in DATA_OPTIONS if bench.store[name]]
+    switched_on = [bench.store.specs[name].label for name in _FOLDED_OPTIONS if bench.store[name]]
     if switched_on and bench.store["source"] != MEASUREMENTS:
         st.caption(as_text(f"Switched on: {'; '.join(switched_on)}."))
     if tuned := _tuned_options(bench):
-        st.caption(as_text(f"Set on the Tune page: {'; '.join(tuned)}."))
-    with st.expander("Saved run"):
-        open_saved_run(bench)
+        st.caption(as_text(f"Options changed: {'; '.join(tuned)}."))
+    folded("Saved run", lambda: open_saved_run(bench))
 
 
 def _tuned_options(bench: Workbench) -> list[str]:

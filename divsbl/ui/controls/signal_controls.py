@@ -12,19 +12,39 @@ from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
 from divsbl.pipelines.upload import Upload
 from divsbl.problems.synthetic import KINDS, PAPER_SHAPES
 from divsbl.problems.transforms import BASES
+from divsbl.solvers.registry import find
 from divsbl.ui import shell
 from divsbl.ui.controls import sidebar as controls
+from divsbl.ui.controls.examples import Examples, example_picker
 from divsbl.ui.controls.table_upload import table_upload
+from divsbl.ui.state import visitor
 from divsbl.ui.state.store import Store, notify
 from divsbl.ui.state.workbench import Workbench
 
 SOURCES = {
-    "heteroscedastic": "Heteroscedastic",
+    "heteroscedastic": "Uneven blocks",
+    "homoscedastic": "Equal blocks",
     "ecg": "ECG",
-    "homoscedastic": "Homoscedastic",
     DRAWN: "Draw",
     ARRIVAL: "Sensor array",
     MEASUREMENTS: "Your Φ and y",
+}
+_SOURCE_HELP = (
+    "What is measured and recovered. The paper calls signals with uneven blocks heteroscedastic, "
+    "and those with equal blocks homoscedastic."
+)
+# On this problem the methods rank as their means over many problems do.
+_TYPICAL = {"source": KINDS[0], "seed": 16, "block_size": 8, "snr": 20.0, "sample_rate": 0.5}
+EXAMPLES: Examples = {
+    "Typical": _TYPICAL,
+    "Wins: L too large": _TYPICAL | {"block_size": 27, "seed": 3, "beside": "bsbl"},
+    "Loses: heavy noise": _TYPICAL | {"snr": 8.0, "seed": 22, "beside": "bsbl", "against": "snr"},
+    "Non-negative": {
+        "source": DRAWN,
+        "drawing": "12bgpwqhc45adjlhcfmtnea98cksztjd131bfhgdb",
+        "sample_rate": 0.35,
+        "nonnegative": True,
+    },
 }
 _BASIS_NAMES = {None: "Automatic", "none": "None", "dct": "DCT", "wavelet": "Wavelet"}
 _TABLES = "CSV, TSV, text, xlsx, NPY, NPZ or MAT."
@@ -44,7 +64,9 @@ _EXCERPT_LENGTHS = (32, 1024)
 
 def sidebar(bench: Workbench) -> None:
     store = bench.store
-    source = controls.source_picker(bench, SOURCES)
+    _start_on_an_example(store)
+    source = controls.source_picker(bench, SOURCES, _SOURCE_HELP)
+    example_picker(store, EXAMPLES)
     with shell.upload_area():
         if source == MEASUREMENTS:
             _measurement_uploads(bench)
@@ -57,18 +79,34 @@ def sidebar(bench: Workbench) -> None:
         if source == MEASUREMENTS:
             _measurement_controls(bench)
         elif source == ARRIVAL:
-            _arrival_controls(store)
+            _arrival_controls(bench)
         elif source == UPLOAD and store["fill_gaps"] and has_gaps(bench):
-            store.control("block_size", _BLOCK_SIZES)
-            controls.method_picker(store)
+            st.caption("Nothing is simulated: the gaps are filled from the values around them.")
         else:
-            controls.main_controls(store, _BLOCK_SIZES[1])
+            controls.main_controls(bench, _BLOCK_SIZES[1])
+    with st.container():
+        if source not in ("ecg", ARRIVAL) or store["nonnegative"]:
+            store.control("nonnegative")
     with st.container():
         if source in (*KINDS, DRAWN):
             controls.folded("Shape of the signal", lambda: _shape_controls(store))
         elif source in ("ecg", UPLOAD):
             _excerpt_controls(bench)
     controls.further_controls(bench)
+
+
+def _start_on_an_example(store: Store) -> None:
+    """The bare address opens the typical problem, with any methods of the user's own.
+
+    A link that names settings but no seed means seed 0. So must the address of all the defaults.
+    """
+    screen = visitor.current().screen
+    if not store.changed and not screen.get("signal/started"):
+        own = [name for name in store.specs["methods"].choices if find(name).code]
+        store.update(_TYPICAL | {"methods": ",".join([store["methods"], *own])})
+    screen["signal/started"] = True
+    if not store.changed:
+        store.changed["seed"] = 0
 
 
 def has_gaps(bench: Workbench) -> bool:
@@ -143,7 +181,8 @@ def _excerpt_controls(bench: Workbench) -> None:
             store.control("count", _EXCERPT_LENGTHS, disabled=store["whole"])
 
 
-def _arrival_controls(store: Store) -> None:
+def _arrival_controls(bench: Workbench) -> None:
+    store = bench.store
     for name in ("separation", "source_width", "snapshots"):
         store.control(name)
     store.control("block_size", _BLOCK_SIZES)
@@ -151,7 +190,7 @@ def _arrival_controls(store: Store) -> None:
         store.control("angle")
         store.control("sensors")
         store.snr()
-    controls.method_picker(store)
+    controls.method_picker(bench)
 
 
 def _measurement_controls(bench: Workbench) -> None:
@@ -163,7 +202,7 @@ def _measurement_controls(bench: Workbench) -> None:
     controls.data_options(store)
     look: dict[str, Any] = {"value": None, "format": "%g", "placeholder": "unknown"}
     store.widget(st.number_input, "noise_std", min_value=0.0, **look)
-    controls.method_picker(store)
+    controls.method_picker(bench)
 
 
 def _measurement_uploads(bench: Workbench) -> None:

@@ -11,15 +11,12 @@ from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.saved import load_run
 from divsbl.pipelines.upload import Upload
 from divsbl.ui import compat
-from divsbl.ui.shell import PAGES, as_text
-from divsbl.ui.state.store import notify
-from divsbl.ui.state.visitor import current, is_overrun, kept
+from divsbl.ui.shell import PAGES, as_text, upload_area
+from divsbl.ui.state.visitor import current, kept
 from divsbl.ui.state.workbench import Workbench
 
 # Takes a name and a content. It may return another page, which is then opened.
 Take = Callable[[str, bytes], str | None]
-
-_SMALL_WINDOW, _SMALL_VALUES = 48, 6000
 
 
 def receive(
@@ -140,26 +137,24 @@ def use_as_source(bench: Workbench, start: Callable[[Upload], dict[str, Any]]) -
         bench.uploads[UPLOAD] = upload
         bench.change_source(UPLOAD)
         bench.store.update(settings)
-        if is_overrun():
-            _start_small(bench, upload)
 
     return take
 
 
-def _start_small(bench: Workbench, upload: Upload) -> None:
-    """A roomful of uploads at the usual size would keep everybody waiting for minutes."""
-    small: float
-    if bench.kind == "image":
-        name, small = "window", _SMALL_WINDOW
-    else:
-        values_a_second = upload.data.rate * upload.data.samples.shape[1]
-        name, small = "stretch", max(round(_SMALL_VALUES / values_a_second, 2), 0.01)
-    if name not in bench.store.changed:
-        bench.store.update({name: small})
-        notify(
-            f"The server is busy, so the methods are compared on a small {name}. "
-            "You can enlarge it in the controls."
-        )
+def upload_or_record(
+    kind: str, label: str, help: str, device: str, widget: Callable[..., Any], take: Take
+) -> None:
+    """The uploader, and beside it a button for the camera or the microphone."""
+    key = f"{kind}/{device.lower()}"
+    icon = {"Camera": ":material/photo_camera:", "Microphone": ":material/mic:"}[device]
+    with upload_area(), st.container(horizontal=True, key="upload-row", gap="xsmall"):
+        with st.container():
+            receive(st.file_uploader, label, f"{kind}/file", take, help=help)
+        # The device is off until this opens, and a new key closes it once it has recorded.
+        panel = st.popover(device, icon=icon, key=f"open {widget_key(key)}", on_change="rerun")
+        if panel.open:
+            with panel, st.container(width=340):
+                receive(widget, f"Use the {device.lower()}", key, take)
 
 
 def open_saved_run(bench: Workbench) -> None:
@@ -171,5 +166,5 @@ def open_saved_run(bench: Workbench) -> None:
         "Open a saved run",
         f"{bench.kind}/saved run",
         refuse,
-        help="A file from 'Save this run' under Export.",
+        help="A saved run from the Download button.",
     )

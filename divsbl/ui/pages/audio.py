@@ -5,24 +5,27 @@ from typing import Any, cast
 import numpy as np
 import streamlit as st
 
-from divsbl.arrays import Floats
 from divsbl.media.samples import SOUNDS
 from divsbl.pipelines.audio import AudioScene, loudest_start
 from divsbl.pipelines.engine import Reconstruction, cropped
 from divsbl.pipelines.upload import Upload
-from divsbl.plots.sound import RANGE_DB, sounds
+from divsbl.plots.coefficients import Axis
+from divsbl.plots.kept import as_kept
+from divsbl.plots.recovered import recovered
+from divsbl.plots.sound import RANGE_DB, Heard, overview, pitch_axis, sounds
 from divsbl.ui import shell
 from divsbl.ui.components.chart import Point, chart
 from divsbl.ui.controls import sidebar as controls
-from divsbl.ui.controls.uploads import receive, use_as_source
+from divsbl.ui.controls.uploads import upload_or_record, use_as_source
 from divsbl.ui.state import visitor
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import results
-from divsbl.ui.views.exports import source_name
-from divsbl.ui.views.inspector import inspect, piece_picker
-from divsbl.ui.views.media_page import file_notes, measured_by
+from divsbl.ui.views.exports import download_button, source_name
+from divsbl.ui.views.further import further_views, piece_picker
+from divsbl.ui.views.media_page import file_notes, measured_by, variances_of
 from divsbl.ui.views.player import player
-from divsbl.ui.views.scores import scores
+from divsbl.ui.views.result_view import how_to_read, methods_to_show, result_view
+from divsbl.ui.views.scores import Runs, ranking, scores
 
 _SOURCES = {name: name.title() for name in SOUNDS}
 _RATES = (8000, 16_000, 24_000, 48_000)
@@ -38,45 +41,94 @@ def show() -> None:
 
 def _body(bench: Workbench) -> None:
     scene, window = cast(AudioScene, bench.scene), cast(AudioScene, bench.window)
-    summary = _summary(bench, scene)
+    summary, index = _summary(bench, scene), _inspected_piece(bench, scene, window)
     offer, status = results.heading(bench, "Audio", summary)
-    waiting = st.empty()
+    toolbar = st.container(horizontal=True, vertical_alignment="center", key="toolbar")
+    lead = st.container(key="lead")
+    waiting = lead.empty()
     # The last result stays on screen during a rerun, so only new data needs a preview.
     needs_preview = visitor.current().screen.get("audio/drawn") != bench.recipe.data_key
 
-    def preview(done: dict[str, Reconstruction], running: str, canvas: Floats | None) -> None:
+    def preview(_: Runs) -> None:
         nonlocal needs_preview
         if needs_preview:
             needs_preview = False
-            with waiting.container():
+            with waiting:
                 chart(sounds(window, {}, None), name="sounds", key="preview")
 
-    runs = results.run_methods(bench, status, summary, preview)
-    waiting.empty()
-    visitor.current().screen["audio/drawn"] = bench.recipe.data_key
-
-    compared = {method: cropped(run, window) for method, run in runs.items()}
-    player(bench, scene, window, runs, compared)
-    index = _inspected_piece(bench, scene, window)
-    frame, channel = divmod(index, scene.channels)
-
     def choose(point: Point) -> None:
+        channel = index % scene.channels
         bench.store.update({"piece": scene.frame_at(point.x) * scene.channels + channel})
 
-    estimates = {method: run.estimate for method, run in compared.items()}
-    chart(
-        sounds(window, estimates, index),
-        f"Left, the waveform. Right, its frequencies: yellow is the loudest point, and black is "
-        f"{RANGE_DB} dB quieter. Click a moment to inspect its frame below.",
-        name="sounds",
-        on_click=choose,
-    )
-    scores(compared)
+    runs = results.run_methods(bench, status, summary, preview, index)
+    waiting.empty()
+    visitor.current().screen["audio/drawn"] = bench.recipe.data_key
+    compared = {method: cropped(run, window) for method, run in runs.items()}
+    with toolbar:
+        shown = {method: runs[method] for method in methods_to_show(bench.store, runs)}
+        first = next(iter(shown))
+        fill_downloads = download_button(bench, runs, first)
+    kept = bench.results.remember(bench.key("kept"), lambda: as_kept(scene))
+    heard = {method: _heard(bench, run, index % scene.channels) for method, run in shown.items()}
+    with lead:
+        player(bench, scene, window, kept, runs, compared)
+        left, right = st.container(key="media-split").columns(2, gap="small")
+    with left:
+        chart(
+            overview(scene, kept, heard, index, bench.store["level"]),
+            name="γ over time",
+            on_click=choose,
+        )
+        with st.container(key="ranking"):
+            ranking(compared)
+    with right:
+        _inside(bench, scene, shown, heard, index)
 
-    channels = [str(k + 1) for k in range(scene.channels)]
-    piece_picker(bench, index, f"at {scene.frame_start(frame):.2f} s", "frame", channels)
-    inspect(bench, runs, index)
+    def every_method() -> None:
+        chart(
+            sounds(window, {method: run.estimate for method, run in compared.items()}, index),
+            f"Left, the waveform. Right, its frequencies: yellow is the loudest point, and black "
+            f"is {RANGE_DB} dB quieter.",
+            name="sounds",
+            on_click=choose,
+        )
+
+    own = {"estimate": every_method, "scores": lambda: scores(compared)}
+    further_views(bench, runs, first, index, own)
     results.offer_whole(bench, offer)
+    fill_downloads()
+
+
+def _heard(bench: Workbench, run: Reconstruction, channel: int) -> Heard:
+    covered = cast(AudioScene, bench.recipe.scene_of(run.method, bench.scene))
+    std, gamma = None if run.std is None else run.std[:, channel], variances_of(run, covered)
+    gamma = None if gamma is None else gamma[channel :: covered.channels]
+    return Heard(covered, (run.estimate[:, channel], std), gamma)
+
+
+def _inside(
+    bench: Workbench, scene: AudioScene, shown: Runs, heard: dict[str, Heard], index: int
+) -> None:
+    """One frame: its samples, and what was learned of its pitches."""
+    (frame, channel), level = divmod(index, scene.channels), bench.store["level"]
+    channels = [f"Channel {k + 1}" for k in range(scene.channels)]
+    piece_picker(bench, index, f"at {scene.frame_start(frame):.2f} s", "frame", channels)
+    first = frame * scene.n
+    original, samples = scene.truth[first : first + scene.n, channel], {}
+    for method, own in heard.items():
+        start, (estimate, std) = first - own.covers.region[0].start, own.samples
+        if 0 <= start <= len(estimate) - len(original):
+            part = slice(start, start + len(original))
+            samples[method] = estimate[part], None if std is None else std[part]
+    with st.container():
+        if samples:
+            axis = Axis("Time (s)", scene.frame_start(frame), 1 / scene.rate)
+            chart(recovered(samples, original, level, axis, height=150), name="frame")
+    found = {method: bench.piece(run, index) for method, run in shown.items()}
+    truth = scene.coefficients(index)
+    caption = "Click a moment to pick a frame. Each of its coefficients is one pitch. "
+    caption += how_to_read(found, truth)
+    result_view(found, truth, level=level, axis=pitch_axis(scene), height=320, caption=caption)
 
 
 def _inspected_piece(bench: Workbench, scene: AudioScene, window: AudioScene) -> int:
@@ -114,27 +166,17 @@ def _sidebar(bench: Workbench) -> None:
 
     controls.source_picker(bench, _SOURCES)
     take = use_as_source(bench, first_view)
-    with shell.upload_area():
-        receive(
-            st.file_uploader,
-            "Use your own sound",
-            "audio/file",
-            take,
-            help="WAV, FLAC, MP3, M4A, Ogg, Opus, AIFF, WebM, or a video.",
-        )
-    controls.main_controls(store)
-    with st.container():
-        if st.toggle("Use the microphone"):
-            receive(st.audio_input, "Record", "audio/microphone", take)
-    with st.expander("Excerpt, stretch and frames"):
-        _excerpt_controls(bench)
+    formats = "WAV, FLAC, MP3, M4A, Ogg, Opus, AIFF, WebM, or a video."
+    upload_or_record("audio", "Use your own sound", formats, "Microphone", st.audio_input, take)
+    if store["start"] >= bench.recipe.data().seconds:
+        store.update({"start": 0.0})
+    controls.main_controls(bench)
+    controls.folded("Excerpt and frames", lambda: _excerpt_controls(bench))
     controls.further_controls(bench)
 
 
 def _excerpt_controls(bench: Workbench) -> None:
     store, seconds = bench.store, bench.recipe.data().seconds
-    if store["start"] >= seconds:
-        store.update({"start": 0.0})
     takes_all = bench.recipe.takes_all
     latest = max(0.01, round(seconds - _SHORTEST_EXCERPT, 2))
     store.control("start", (0, latest), label="Excerpt starts at (s)", disabled=takes_all)
@@ -144,7 +186,7 @@ def _excerpt_controls(bench: Workbench) -> None:
         [None, *sorted({*_STRETCHES, store["stretch"]} - {None})],
         st.select_slider,
         _stretch_name,
-        help="The part of the excerpt on which the methods are compared. Longer is slower.",
+        help="The part of the excerpt for methods that go frame by frame. Longer is slower.",
         disabled=store["whole"],
     )
     store.choose(

@@ -13,7 +13,6 @@ from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Reconstruction, Solver, recover
 from divsbl.pipelines.image import ImageLayout, ImageScene
 from divsbl.pipelines.scene import Scene
-from divsbl.plots.lessons import one_estimate
 from divsbl.plots.photos import cropped_to, photo
 from divsbl.plots.style import heading
 from divsbl.problems.sensing import Sensing
@@ -25,6 +24,7 @@ from divsbl.ui.controls import uploads
 from divsbl.ui.lessons.lesson import TERMS, trial_seed
 from divsbl.ui.state.address import adopt, link_parameters
 from divsbl.ui.state.store import Store, hand_over
+from divsbl.ui.views.result_view import result_view
 from divsbl.ui.work.jobs import Size
 from divsbl.ui.work.requests import result_of
 
@@ -63,20 +63,23 @@ def show() -> None:
             "**DivSBL Explorer** recovers pictures, sounds and signals from fewer measurements "
             "than they have values."
         )
-        left, right = st.container(key="home").columns([7, 3], gap="medium")
+        left, right = st.container(key="home").columns([6, 5], gap="medium")
         # Everything that needs no solver is drawn first: on a first launch, they must compile.
-        with right:
-            _ways_in()
+        _ways_in()
         with left:
             _photo_example(store)
-        _signal_example(store)
+        with right:
+            _signal_example(store)
 
 
 def _recovered(scene: Scene, method: str) -> Reconstruction:
     solver = Solver.create(method, {"block_size": scene.block_size})
     size = Size.SMALL if scene.count == 1 else Size.SHORT
     return result_of(
-        ("home", scene.key, solver), "Recovering…", lambda _: recover(scene, solver), size
+        ("home", scene.key, solver),
+        "Recovering…",
+        lambda _: recover(scene, solver, details=scene.count == 1),
+        size,
     )
 
 
@@ -126,23 +129,19 @@ def _links(links: dict[str, str]) -> None:
 
 
 def _ways_in() -> None:
-    with st.container(key="own-file", gap="xsmall"):
+    first, *others = st.container(key="ways-in").columns([4, 3, 3])
+    with first.container(key="own-file", gap="xsmall"):
         label = "**Try your own.** Drop a photo, a voice memo or a table of numbers."
         uploads.receive(st.file_uploader, label, "home/file", _take)
         _links({"Image": "Pictures", "Audio": "Sounds"})
-    for title, (text, links) in _WAYS_IN.items():
-        with st.container(border=True, gap="xsmall"):
+    for column, (title, (text, links)) in zip(others, _WAYS_IN.items(), strict=True):
+        with column.container(border=True, gap="xsmall", height="stretch"):
             st.markdown(f"**{title}.** {text}")
             _links(links)
 
 
 def _signal_example(store: Store) -> None:
-    st.subheader("The idea: few values matter, and they come in blocks", anchor=False)
-    st.markdown(
-        "Diversified Block Sparse Bayesian Learning (**DivSBL**; Zhang, Zhu and Xia, NeurIPS 2024) "
-        "learns where the blocks are and how the values in each move together."
-    )
-    columns = st.columns(2)
+    figure = st.container()
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         store.control("sample_rate")
         st.button(
@@ -153,12 +152,10 @@ def _signal_example(store: Store) -> None:
     truth = generate_signal(seed=store["seed"])
     scene = make_scene(truth, store.changed)
     st.caption(
-        f"{scene.n} values (grey), recovered from {scene.m} noisy random mixtures of them. "
-        f"DivSBL-EP is this project's variant, not the paper's. NMSE {TERMS['NMSE']}"
+        f"**DivSBL** (Zhang, Zhu and Xia, NeurIPS 2024) finds {scene.n} values from {scene.m} "
+        "noisy mixtures. It learns how large each is (γ), and how those in a block move together."
     )
-    for column, method in zip(columns, ("divsbl", "divsbl-ep"), strict=True):
-        with column:
-            chart(
-                one_estimate(truth, _recovered(scene, method).estimate, method),
-                name=f"estimate of {method}",
-            )
+    with figure:
+        result_view(
+            {"divsbl": _recovered(scene, "divsbl").pieces[0]}, truth, height=270, caption=""
+        )

@@ -2,30 +2,47 @@
 
 from typing import cast
 
+import numpy as np
 import streamlit as st
 
-from divsbl.arrays import Floats
 from divsbl.media.samples import PICTURES
-from divsbl.pipelines import sharpening
-from divsbl.pipelines.engine import Reconstruction, cropped
+from divsbl.pipelines.engine import cropped
 from divsbl.pipelines.image import ImageScene
-from divsbl.solvers.registry import find, label
+from divsbl.plots.coefficients import Axis
+from divsbl.solvers.registry import label
 from divsbl.ui import shell
 from divsbl.ui.controls import sidebar as controls
-from divsbl.ui.controls.uploads import receive, use_as_source
+from divsbl.ui.controls.examples import Examples, example_picker
+from divsbl.ui.controls.uploads import upload_or_record, use_as_source
 from divsbl.ui.state import visitor
+from divsbl.ui.state.store import AUTO, UNLABELLED
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import picture_views, results
-from divsbl.ui.views.exports import source_name
-from divsbl.ui.views.inspector import inspect, piece_picker
+from divsbl.ui.views.exports import download_button, source_name
+from divsbl.ui.views.further import further_views, piece_picker
 from divsbl.ui.views.media_page import file_notes, measured_by, plural
-from divsbl.ui.views.scores import scores
+from divsbl.ui.views.result_view import how_to_read, methods_to_show, result_view
+from divsbl.ui.views.scores import Runs, ranking, scores
 
 _SOURCES = {"pagoda": "Pagoda"} | {name: name.title() for name in PICTURES} | {"chelsea": "Cat"}
 _PROTOCOLS = {"tiles": "Tiles", "columns": "Columns (the paper's)"}
 _CHANNELS = ("Brightness", "Red − blue", "Magenta − green")
 _SIZES = (32, 64, 128, 160, 256, 384, 512, 768, 1024, 1536, 2048)
-_LARGEST_WINDOW = 256
+_LARGEST_WINDOW, _NO_WINDOW = 256, 10**6
+_MORE_ROUNDS = (10, 50)
+_DETAIL = Axis("Fineness of detail, from coarse to fine", is_spectrum=True)
+EXAMPLES: Examples = {
+    "Mixtures": {"source": "pagoda", "sensing": "gaussian"},
+    "Missing pixels": {"source": "chelsea", "sensing": "missing", "sample_rate": 0.3},
+    "MRI": {
+        "source": "head",
+        "sensing": "mri",
+        "sample_rate": 0.35,
+        "methods": "divsbl,joint,tv",
+        "window": _NO_WINDOW,
+        "beside": "joint",
+    },
+}
 
 
 def show() -> None:
@@ -34,107 +51,123 @@ def show() -> None:
 
 def _body(bench: Workbench) -> None:
     scene, window = cast(ImageScene, bench.scene), cast(ImageScene, bench.window)
-    summary = _summary(bench, scene)
+    summary, index = _summary(bench, scene), _inspected_piece(bench, scene, window)
     offer, status = results.heading(bench, "Image", summary)
-    waiting = st.empty()
+    toolbar = st.container(horizontal=True, vertical_alignment="center", key="toolbar")
+    lead = st.container(key="lead").empty()
     # The last pictures stay on screen during a rerun, so only new data needs a preview.
-    is_new = visitor.current().screen.get("image/drawn") != bench.recipe.data_key
+    needs_preview = visitor.current().screen.get("image/drawn") != bench.recipe.data_key
 
-    def preview(done: dict[str, Reconstruction], running: str, canvas: Floats | None) -> None:
-        if is_new:
-            with waiting.container():
-                picture_views.preview(_so_far(window, done, running, canvas))
+    def preview(_: Runs) -> None:
+        nonlocal needs_preview
+        if needs_preview:
+            needs_preview = False
+            with lead:
+                picture_views.first_row(bench, {}, {}, index, "preview")
 
-    runs = results.run_methods(bench, status, summary, preview)
-    waiting.empty()
+    runs = results.run_methods(bench, status, summary, preview, index)
     visitor.current().screen["image/drawn"] = bench.recipe.data_key
-
     compared = {method: cropped(run, window) for method, run in runs.items()}
-    index = _inspected_piece(bench, scene, window)
-    picture_views.gallery(bench, window, compared, index)
-    with st.container():
-        if bench.store["uncertainty"]:
-            picture_views.map_verdicts(window, compared)
-    large = _large_run(scene, runs)
-    left, right = st.container(key="picture-split").columns([2, 1], gap="medium")
+    with toolbar:
+        shown = {method: runs[method] for method in methods_to_show(bench.store, runs)}
+        first = next(iter(shown))
+        fill_downloads = download_button(bench, runs, first)
+    with lead:
+        picture_views.first_row(bench, shown, compared, index, "pictures")
+
+    left, right = st.container(key="media-split").columns([1, 2], gap="small")
     with left:
-        replayed = _has_rounds(scene, large) and bench.store["sharpen"]
-        picture_views.wipe(bench, scene, window, large, replayed)
+        with st.container():
+            has_gamma = picture_views.gamma_maps(bench, shown, index)
+        with st.container(key="ranking"):
+            ranking(compared, note=_ranking_note(bench, scene, compared))
     with right:
-        _explain_gallery(bench, scene, window)
-        _explain_large_picture(bench, scene, window, large)
-    scores(compared)
-
-    top, left_edge = scene.corner(index)
-    noun = scene.protocol.removesuffix("s")
-    piece_picker(bench, index, f"at x = {left_edge}, y = {top}", noun, _CHANNELS[: scene.channels])
-    inspect(bench, runs, index)
+        _inside(bench, scene, shown, index, has_gamma)
+    own = {
+        "estimate": lambda: picture_views.every_method(bench, compared, index),
+        "large": lambda: picture_views.large_picture(bench, runs, first),
+        "scores": lambda: scores(compared),
+    }
+    further_views(bench, runs, first, index, own)
     results.offer_whole(bench, offer)
-
-
-def _so_far(
-    window: ImageScene, done: results.Runs, running: str, canvas: Floats | None
-) -> dict[str, Floats]:
-    estimates = {shell.method_name(method): run.estimate for method, run in done.items()}
-    if canvas is not None:
-        estimates[f"{shell.method_name(running)} …"] = canvas
-    titled = {"<b>Original</b>": window.truth}
-    for title, estimate in estimates.items():
-        is_cut = estimate.shape == window.truth.shape
-        titled[title] = estimate if is_cut else estimate[window.region]
-    return titled
+    fill_downloads()
 
 
 def _inspected_piece(bench: Workbench, scene: ImageScene, window: ImageScene) -> int:
-    """The chosen piece, or else the one in the middle of the window."""
+    """The chosen piece, or else the one with most contrast along the middle of the window."""
     if bench.store["piece"] is not None:
         return int(min(bench.store["piece"], scene.count - 1))
-    y, x = ((span.start + span.stop) / 2 for span in window.region)
-    return scene.patch_at(y, x) * scene.channels
+    (top, bottom), (left, right) = ((span.start, span.stop) for span in window.region)
+    row, first, _ = scene.cutting.locate(scene.patch_at((top + bottom) / 2, left) * scene.channels)
+    rows, columns = range(row, row + 1), range(first, (right - 1) // scene.patch[1] + 1)
+    brightness = scene.cutting.cut(scene.truth, rows, columns)[:: scene.channels]
+    place = int(np.argmax(brightness.std(axis=1)))
+    return int(scene.cutting.pieces_at(rows, columns)[place * scene.channels])
 
 
-def _large_run(scene: ImageScene, runs: results.Runs) -> Reconstruction | None:
-    """The joint method's run, or else the best of those that covered all of the picture."""
-    covering = [run for run in runs.values() if run.estimate.shape == scene.truth.shape]
-    return runs.get("joint") or min(covering, key=lambda run: run.nmse, default=None)
+def _ranking_note(bench: Workbench, scene: ImageScene, compared: Runs) -> str:
+    sentences = []
+    if bench.window is not scene:
+        names = ", ".join(map(label, bench.recipe.piecewise_methods(scene)))
+        sentences.append(
+            f"Going piece by piece is slow, so only a window is recovered by {names}. All methods "
+            "are scored on it, and a click outside it moves it."
+        )
+    if scene.sampled is not None and "divsbl" in compared:
+        gain = compared["divsbl"].metrics["psnr"] - picture_views.zero_filled_psnr(bench)
+        sentences.append(
+            f"**DivSBL suits MRI poorly,** as it sees one column at a time: here it is "
+            f"{abs(gain):.1f} dB {'better' if gain > 0 else 'worse'} than zero-filling."
+        )
+    return " ".join(sentences)
 
 
-def _has_rounds(scene: ImageScene, run: Reconstruction | None) -> bool:
-    if run is None or not find(run.method).takes_scene:
-        return False
-    return run.metrics["rounds"] > 1 and scene.truth.size <= sharpening.MOST_VALUES
+def _inside(bench: Workbench, scene: ImageScene, shown: Runs, index: int, has_gamma: bool) -> None:
+    (top, left), noun = scene.corner(index), scene.protocol.removesuffix("s")
+    piece_picker(bench, index, f"at x = {left}, y = {top}", noun, _CHANNELS[: scene.channels])
+    found = {method: bench.piece(run, index) for method, run in shown.items()}
+    truth, level = scene.coefficients(index), bench.store["level"]
+    result_view(found, truth, level=level, axis=_DETAIL, height=310, caption="")
+    with st.container():
+        if "divsbl" in shown and noun == "tile" and shown["divsbl"].inference == "passing":
+            _more_rounds(bench, shown["divsbl"].metrics["rounds"])
+    caption = f"Click a picture to pick a {noun}. {how_to_read(found, truth)}"
+    if has_gamma:
+        corner = "top left" if noun == "tile" else "top"
+        caption += (
+            f" The map has each {noun}'s γ in its place, with coarse detail at its {corner} and "
+            "fine detail opposite, so edges and textures light up."
+        )
+    st.caption(caption)
 
 
-def _explain_gallery(bench: Workbench, scene: ImageScene, window: ImageScene) -> None:
-    part = "the picture" if window is scene else "the yellow window"
-    if bench.store["uncertainty"]:
-        maps = "how unsure it is of each pixel (the posterior standard deviation)"
-    else:
-        maps = "each pixel's error, as a share of full brightness"
-    st.caption(
-        f"**Above,** each method recovers {part} from the same measurements. More dB is better. "
-        f"Under each is {maps}. Click a {scene.protocol.removesuffix('s')} to inspect it."
-    )
-    bench.store.control("uncertainty")
+def _more_rounds(bench: Workbench, rounds: float) -> None:
+    store, usual = bench.store, bench.store.specs["divsbl.max_iter"].default
+    is_forced = store["divsbl.tol"] == 0
+    chosen = store["divsbl.max_iter"] if is_forced else AUTO
 
+    def set_tolerance() -> None:
+        store.update({"divsbl.tol": None if store["divsbl.max_iter"] == usual else 0.0})
 
-def _explain_large_picture(
-    bench: Workbench, scene: ImageScene, window: ImageScene, run: Reconstruction | None
-) -> None:
-    if run is None:
-        sentences = ["Add Joint under Methods to recover all of the large picture."]
-    else:
-        sentences = [
-            f"**The large picture** is recovered by {label(run.method)}. Drag the white line to "
-            "compare."
-        ]
-    if window is not scene:
-        sentences.append("Move the yellow window to compare the methods elsewhere.")
-    if max(scene.truth.shape[:2]) > picture_views.WIPE_SIDE:
-        sentences.append(f"Shown at {picture_views.WIPE_SIDE:,} pixels; Export has the full size.")
-    st.caption(" ".join(sentences))
-    if _has_rounds(scene, run):
-        bench.store.control("sharpen")
+    with st.container(horizontal=True, vertical_alignment="center", key="rounds"):
+        if is_forced:
+            st.caption(f"DivSBL was made to run {rounds:.0f} rounds. Watch γ and the error move.")
+        elif store["divsbl.adapt_start"]:
+            st.caption(
+                f"DivSBL stops after {rounds:.1f} rounds a tile, so **most of this γ is our smooth "
+                "start.** See what more rounds do:"
+            )
+        store.widget(
+            st.segmented_control,
+            "divsbl.max_iter",
+            lambda _: chosen,
+            lambda value: usual if value == AUTO else value,
+            set_tolerance,
+            options=list(dict.fromkeys([AUTO, *_MORE_ROUNDS, chosen])),
+            format_func=lambda value: "Auto" if value == AUTO else f"{value} rounds",
+            required=True,
+            **UNLABELLED,
+        )
 
 
 def _summary(bench: Workbench, scene: ImageScene) -> str:
@@ -148,26 +181,28 @@ def _summary(bench: Workbench, scene: ImageScene) -> str:
     else:
         piece = f"column of {plural(scene.n, 'pixel')}"
     name = _SOURCES.get(bench.store["source"]) or source_name(bench.recipe)
+    warning = "" if scene.sampled is None else "**It is a simulation, and not for diagnosis.** "
     colours = "colour" if scene.channels > 1 else "grey"
     return (
         f"{shell.as_text(name)}: {size}, {colours}. {measured_by(scene, piece, 'pixel')} "
-        f"{file_notes(bench)}"
+        f"{warning}{file_notes(bench)}"
     )
 
 
 def _sidebar(bench: Workbench) -> None:
     store = bench.store
     controls.source_picker(bench, _SOURCES)
+    example_picker(store, EXAMPLES)
+    formats = "JPEG, PNG, HEIC, TIFF, WebP, GIF, BMP or AVIF."
     take = use_as_source(bench, lambda _: {})
-    with shell.upload_area():
-        receive(
-            st.file_uploader,
-            "Use your own picture",
-            "image/file",
-            take,
-            help="JPEG, PNG, HEIC, TIFF, WebP, GIF, BMP or AVIF.",
-        )
-    takes_all = bench.recipe.takes_all
+    upload_or_record("image", "Use your own picture", formats, "Camera", st.camera_input, take)
+    controls.main_controls(bench)
+    controls.folded("Size, tiles and crop", lambda: _layout_controls(bench))
+    controls.further_controls(bench)
+
+
+def _layout_controls(bench: Workbench) -> None:
+    store, takes_all = bench.store, bench.recipe.takes_all
     store.choose(
         "size",
         sorted({*_SIZES, store["size"]}),
@@ -177,34 +212,23 @@ def _sidebar(bench: Workbench) -> None:
         help="The picture's longer side. A larger picture is shrunk to this first.",
         disabled=takes_all,
     )
-    controls.main_controls(store)
-    with st.container():
-        if st.toggle("Use the camera"):
-            receive(st.camera_input, "Take a picture", "image/camera", take)
-    with st.expander("Window, tiles and crop"):
-        _window_control(bench)
-        store.choose(
-            "protocol",
-            list(_PROTOCOLS),
-            st.radio,
-            _PROTOCOLS.__getitem__,
-            then=lambda: store.reset("piece"),
-        )
-        store.control("tile", disabled=store["protocol"] != "tiles")
-        store.control("grey")
-        store.control("zoom", step=0.25, disabled=takes_all)
-        for name in ("across", "down"):
-            store.control(name, disabled=takes_all or store["zoom"] == 1)
-    controls.further_controls(bench)
-
-
-def _window_control(bench: Workbench) -> None:
-    store = bench.store
+    store.choose(
+        "protocol",
+        list(_PROTOCOLS),
+        st.radio,
+        _PROTOCOLS.__getitem__,
+        then=lambda: store.reset("piece"),
+    )
+    store.control("tile", disabled=store["protocol"] != "tiles")
+    store.control("grey")
+    store.control("zoom", step=0.25, disabled=takes_all)
+    for name in ("across", "down"):
+        store.control(name, disabled=takes_all or store["zoom"] == 1)
     store.choose(
         "window",
-        sorted({*range(32, _LARGEST_WINDOW + 1, 32), store["window"]}),
+        sorted({*range(32, _LARGEST_WINDOW + 1, 32), _NO_WINDOW, store["window"]}),
         st.select_slider,
         lambda side: str(side) if side <= _SIZES[-1] else "all",
-        help="The side of the square in which the methods are compared. Larger is slower.",
+        help="The side of the square for methods that go piece by piece. Larger is slower.",
         disabled=store["whole"],
     )

@@ -7,9 +7,9 @@ import numpy as np
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from divsbl.arrays import Floats
 from divsbl.experiments.sweeps import conditions_of
-from divsbl.pipelines.engine import Reconstruction, oracle
+from divsbl.pipelines.engine import oracle
+from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD
 from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
 from divsbl.plots.part import Part
@@ -21,13 +21,16 @@ from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import results, signal_figures
 from divsbl.ui.views.doubts import Doubts
 from divsbl.ui.views.error_curve import ErrorCurve
+from divsbl.ui.views.exports import download_button
+from divsbl.ui.views.further import further_views, piece_picker
 from divsbl.ui.views.held_out import rank_without_truth
-from divsbl.ui.views.inspector import inspect
-from divsbl.ui.views.scores import Metrics, Runs, ranking
+from divsbl.ui.views.result_view import methods_to_show, result_view
+from divsbl.ui.views.scores import Metrics, Runs, ranking, scores
 from divsbl.ui.views.signal_summary import summary_of
 from divsbl.ui.work.extras import fill_in_later
 from divsbl.ui.work.jobs import Task
 
+_HEIGHT, _LOW_HEIGHT = 430, 310  # of the result view, alone and under another figure
 _STYLE = f"<style>{Path(__file__).with_suffix('.css').read_text(encoding='utf-8')}</style>"
 
 
@@ -46,6 +49,8 @@ def _result_or_request(bench: Workbench) -> None:
         )
     elif source == UPLOAD and not bench.store["fill_gaps"] and signal_controls.has_gaps(bench):
         _offer_to_fill(bench)
+    elif isinstance(bench.scene, GapScene):
+        _filled_gaps(bench)
     else:
         _body(bench)
 
@@ -53,7 +58,7 @@ def _result_or_request(bench: Workbench) -> None:
 def _offer_to_fill(bench: Workbench) -> None:
     """Gaps are never filled unasked. The reader's refusal says where they are."""
     st.title("Signal", anchor=False)
-    st.markdown("This signal has gaps. The methods can fill them in from the values around them.")
+    st.markdown("This signal has gaps. They can be filled in from the values around them.")
     st.button(
         "Fill the gaps",
         type="primary",
@@ -64,50 +69,79 @@ def _offer_to_fill(bench: Workbench) -> None:
     bench.uploads[UPLOAD].data.signal(bench.store["column"])
 
 
+def _filled_gaps(bench: Workbench) -> None:
+    """They are filled in the same way whichever methods are chosen, so one result is shown."""
+    summary = summary_of(bench)
+    offer, status = results.heading(bench, "Signal", summary)
+    runs = results.run_methods(bench, status, summary, lambda _: None)
+    first = next(iter(runs))
+    with st.container(horizontal=True, key="toolbar"):
+        fill_downloads = download_button(bench, runs, first)
+    chart(*signal_figures.filled_gaps(bench, runs[first]), name="filled gaps")
+    results.offer_whole(bench, offer)
+    fill_downloads()
+
+
 def _body(bench: Workbench) -> None:
     scene, store, summary = bench.scene, bench.store, summary_of(bench)
-    recorded = store["source"] in ("ecg", UPLOAD)
-    with st.container(key="heading" if recorded else "one-line-heading"):
-        offer, status = results.heading(bench, "Signal", summary)
-    left, right = st.container(key="signal-split").columns([5, 3], gap="medium")
+    offer, status = results.heading(bench, "Signal", summary)
+    index = min(store["piece"] or 0, scene.count - 1)
+    toolbar = st.container(horizontal=True, vertical_alignment="center", key="toolbar")
+    left, right = st.container(key="signal-split").columns([2, 1], gap="small")
     with left.container():
         if store["source"] == DRAWN:
             drawing_pad(store)
         part = _part_picker(bench)
-    partial, numbers, shown = left.empty(), count(), 0
+    partial, numbers, drawn = left.empty(), count(), 0
 
-    def show_finished(runs: dict[str, Reconstruction], method: str, canvas: Floats | None) -> None:
-        nonlocal shown
-        if len(runs) > shown:
-            shown = len(runs)
+    def show_finished(runs: Runs) -> None:
+        nonlocal drawn
+        if len(runs) > drawn:
+            drawn = len(runs)
             with partial:
-                figure, _ = signal_figures.result(bench, runs, part)
+                figure, _ = signal_figures.every_method(bench, runs, part)
                 chart(figure, name="estimates", key=f"partial/{next(numbers)}")
 
-    runs = results.run_methods(bench, status, summary, show_finished)
+    runs = results.run_methods(bench, status, summary, show_finished, index)
     partial.empty()
+    with toolbar:
+        shown = methods_to_show(store, runs)
+        fill_downloads = download_button(bench, runs, shown[0])
     with left.container(key="result"):
-        chart(*signal_figures.result(bench, runs, part), name="estimates")
-        if store["source"] == MEASUREMENTS:
-            chart(*signal_figures.residuals(bench, runs, part), name="residuals")
-    index = min(store["piece"] or 0, scene.count - 1)
+        _result(bench, runs, shown, index, part)
     scored, under_result = _with_yardstick(bench, runs), left.container(key="doubts")
     with right.container(key="verdicts"):
         held_out = _verdicts(bench, runs, scored, index, under_result)
-    if scene.count > 1:
-        store.widget(
-            st.slider,
-            "piece",
-            lambda _: index,
-            label="Segment to inspect",
-            min_value=0,
-            max_value=scene.count - 1,
-        )
-    # The page leads with the coefficients themselves, unless it shows something made of them.
-    derived = scene.basis_matrix is not None or scene.count > 1 or store["source"] == ARRIVAL
-    inspect(bench, runs, index, estimate=derived, scored=scored, held_out=held_out, part=part)
-    if recorded:
+
+    def every_method() -> None:
+        chart(*signal_figures.every_method(bench, runs, part), name="estimates")
+
+    own = {"estimate": every_method, "scores": lambda: scores(scored, held_out)}
+    further_views(bench, runs, shown[0], index, own, part)
+    if store["source"] in ("ecg", UPLOAD):
         results.offer_whole(bench, offer)
+    fill_downloads()
+
+
+def _result(bench: Workbench, runs: Runs, shown: list[str], index: int, part: Part) -> None:
+    scene, store = bench.scene, bench.store
+    lead = signal_figures.lead(bench, runs, shown, part)
+    with st.container():
+        if lead is not None:
+            chart(lead, name="recovered")
+        if scene.count > 1:
+            piece_picker(bench, index, f"of {scene.count:,}", "segment")
+    result_view(
+        {method: bench.piece(runs[method], index) for method in shown},
+        scene.problem(index).x,
+        level=store["level"],
+        part=part,
+        axis=signal_figures.coefficient_axis(bench),
+        height=_HEIGHT if lead is None and store["source"] != DRAWN else _LOW_HEIGHT,
+    )
+    if store["source"] == MEASUREMENTS:
+        misfits = signal_figures.residuals(bench, {m: runs[m] for m in shown}, part)
+        chart(*misfits, name="residuals")
 
 
 def _with_yardstick(bench: Workbench, runs: Runs) -> Runs:
@@ -130,12 +164,11 @@ def _verdicts(
     if not conditions_of(bench.recipe, bench.scene):  # the user's own data, which no slider moves
         doubts.draw_now()
         return held_out
-    under_ranking = st.container()
     curve = ErrorCurve(bench, runs)
 
     def draw() -> list[Task]:
-        checks = doubts.draw(under_ranking, under_result)
-        return checks + curve.draw()
+        points = curve.draw()
+        return doubts.draw(st.container(), under_result) + points
 
     fill_in_later(draw)
     return held_out

@@ -8,25 +8,25 @@ from functools import cache
 
 from divsbl.pipelines.recipe_settings import recipe_specs
 from divsbl.settings import Spec
-from divsbl.ui.state import signal_settings
+from divsbl.ui.state import view_settings
 
 _WORDING = {
     "source": ("Source", "What is measured and recovered."),
     "methods": ("Methods", "All see the same measurements."),
     "known_noise": ("Tell all methods the true noise", "Otherwise each estimates it."),
-    "full": ("Full size", "Take all of the file, and keep the piecewise methods in their window."),
+    "full": ("Full size", "Take all of the file, and keep any method that is in a window there."),
     "whole": ("Whole file", "Run every method on all of the file, at full size."),
     "column": ("Column or variable", "Which one holds the signal."),
 }
 _EVERY_PAGE = {
-    "level": Spec(
-        0.95, "Credible level", "The probability that each interval claims.", float, 0.5, 0.99
-    ),
+    **view_settings.VIEW,
     "piece": Spec(None, "Piece", "The frame, tile or segment to inspect.", int, 0, 10**9),
-    "view": Spec(None, "View", "The open tab.", str, choices=signal_settings.VIEWS),
+    "view": Spec(
+        None, "More", "The view under the result.", str, choices=view_settings.FURTHER_VIEWS
+    ),
 }
 _ONE_PAGE = {
-    "signal": signal_settings.SETTINGS,
+    "signal": view_settings.SIGNAL,
     "audio": {},
     "image": {
         "uncertainty": Spec(

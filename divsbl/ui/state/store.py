@@ -16,6 +16,8 @@ from divsbl.ui.state import visitor
 from divsbl.ui.work.jobs import Place
 
 AUTO = "auto"
+# For a widget that explains itself.
+UNLABELLED: dict[str, Any] = {"label_visibility": "collapsed", "help": None}
 _LOG_STOPS, _HIGHEST_SNR = 24, 60
 _LONGEST_NOTICE = 400
 
@@ -106,14 +108,13 @@ class Store:
             shown = screen[base] = _Widget(shown.number + 1 if shown else 0, wanted, wanted)
             if "value" in look:  # only a number whose default is None can be cleared
                 st.session_state[key_of(shown)] = wanted
-        if draw == st.tabs:
-            usual = {"default": shown.first}  # which is part of their identity
+        usual: dict[str, Any] = {"label": self.specs[name].label, "help": self.specs[name].help}
+        if draw in (st.selectbox, st.radio):
+            usual["index"] = list(look["options"]).index(wanted)
+        elif draw in (st.pills, st.segmented_control, st.multiselect):
+            usual["default"] = wanted
         else:
-            usual = {"label": self.specs[name].label, "help": self.specs[name].help}
-            if draw in (st.selectbox, st.radio):
-                usual["index"] = list(look["options"]).index(wanted)
-            else:
-                usual["default" if draw in (st.pills, st.segmented_control) else "value"] = wanted
+            usual["value"] = wanted
         return draw(**usual | look, key=key_of(shown), on_change=partial(take, shown))
 
     def control(self, name: str, span: tuple[float, float] | None = None, **overrides: Any) -> Any:

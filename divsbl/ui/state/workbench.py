@@ -77,7 +77,7 @@ class Workbench:
     @property
     def window(self) -> Scene:
         """The part of the scene on which all methods are compared."""
-        return self.recipe.window(self.scene)
+        return self.recipe.compared_on(self.scene)
 
     def scene_for(self, recipe: Recipe) -> Scene:
         """The recipe's scene, sharing prepared data with an earlier one where it can."""

@@ -7,7 +7,6 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from divsbl.experiments.checks import problem_doubts
-from divsbl.pipelines.gaps import GapScene
 from divsbl.solvers.diagnosis.diagnose import Doubt
 from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
@@ -31,8 +30,6 @@ class Doubts:
         self.results = bench.results
         self.key = bench.key("doubts", index, *map(recipe.solver, self.fits))
         self.unchecked = [label(method) for method in runs if find(method).takes_scene]
-        # Filled gaps have a test of their own, which stands above.
-        self.checks = "other checks" if isinstance(bench.scene, GapScene) else "checks"
         self.where = f" in segment {index}" if bench.scene.count > 1 else ""
 
     def _task(self) -> Task:
@@ -65,7 +62,7 @@ class Doubts:
         if not found:
             return unchecked
         if not any(found.values()):
-            all_clear = f"The {self.checks} find nothing doubtful{self.where}."
+            all_clear = f"The checks find nothing doubtful{self.where}."
             return f":green[:material/check:] {all_clear}{unchecked}"
         doubted = sum(map(bool, found.values()))
         results = "1 result is" if doubted == 1 else f"{doubted} results are"

@@ -1,6 +1,8 @@
-"""Beside the Signal page's result: how the error would change with M/N or with the SNR."""
+"""Beside the Signal page's result: how the error would change with L, M/N or the SNR."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -18,7 +20,8 @@ from divsbl.ui.views.scores import Runs
 from divsbl.ui.work.jobs import Task
 from divsbl.ui.work.maps import mapping
 
-_NAMES = {"sample_rate": "M/N", "snr": "SNR"}
+_BLOCK_SIZES = (1, 2, 4, 8, 16, 32, 64)
+_NAMES = {"block_size": "L", "sample_rate": "M/N", "snr": "SNR"}
 _SLOW_WORK = 1e10  # rounds × N × M², which is about a second of solving
 
 
@@ -29,12 +32,10 @@ class ErrorCurve:
         self.recipe, self.scene, self.runs = bench.recipe, bench.scene, runs
         self.setting = _setting_picker(bench)
         self.here = self.recipe.values[self.setting]
-        self.values = CONDITIONS[self.setting]
+        self.values: tuple[float, ...] = CONDITIONS.get(self.setting, _BLOCK_SIZES)
         if self.setting == "snr":
             self.values += (math.inf,)
-        self.solvers = {
-            method: self.recipe.solver(method) for method in _affordable(self.scene, runs)
-        }
+        self.methods = _affordable(self.scene, runs)
         # The curve is the same wherever on it the page stands, so moving along it solves nothing.
         anywhere = self.recipe.changing({self.setting: self.values[0]})
         self._key = "error curve", anywhere.data_key, Sensing.pick(anywhere.values), self.setting
@@ -43,23 +44,38 @@ class ErrorCurve:
     def draw(self) -> list[Task]:
         """Draw the points that are known, and return the tasks that find the others."""
         errors = {method: {self.here: run.nmse} for method, run in self.runs.items()}
-        solvers, tasks = list(self.solvers.values()), []
+        methods, tasks = self.methods, []
+        if self.setting == "block_size":  # which means nothing to the others
+            methods = [method for method in methods if find(method).uses_blocks]
+            for method in [name for name in self.runs if not find(name).uses_blocks]:
+                errors[method] |= dict.fromkeys(
+                    self.values[:: len(self.values) - 1], self.runs[method].nmse
+                )
+        usual = [self.recipe.solver(method) for method in methods]
         for value in sorted(self.values, key=lambda value: abs(value - self.here)):
+            solvers = usual
+            if self.setting == "block_size":
+                size: dict[str, Any] = {self.setting: value}
+                solvers = [replace(s, options=replace(s.options, **size)) for s in usual]
             key = *self._key, value, *solvers
             if (found := self._results.get(key)) is not None:
-                for method, error in zip(self.solvers, found, strict=True):
+                for method, error in zip(methods, found, strict=True):
                     errors[method].setdefault(value, error)
             elif solvers:
-                scene = posed(self.recipe, self.scene, {self.setting: value})
+                scene = self.scene
+                if self.setting in CONDITIONS:
+                    scene = posed(self.recipe, scene, {self.setting: value})
                 tasks.append(mapping("Error curve", scene_errors, None, {key: (scene, solvers)}))
         figure = error_curve(self.setting, self.here, errors)
-        caption = "The same signal, measured and recovered again at each point."
+        caption = "This signal, recovered again at each point."
         chart(figure, "Working out the curves…" if tasks else caption, name="error-curve")
         return tasks
 
 
 def _setting_picker(bench: Workbench) -> str:
     store, offered = bench.store, conditions_of(bench.recipe, bench.scene)
+    if any(find(method).uses_blocks for method in bench.recipe.methods):
+        offered.insert(0, "block_size")
     wanted = store["against"] or _moved_last(bench)
     setting = wanted if wanted in offered else offered[0]
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -77,8 +93,8 @@ def _setting_picker(bench: Workbench) -> str:
 
 
 def _moved_last(bench: Workbench) -> str:
-    now = {name: bench.store[name] for name in CONDITIONS}
-    before, last = visitor.current().screen.get("error curve/seen", (now, "sample_rate"))
+    now = {name: bench.store[name] for name in _NAMES}
+    before, last = visitor.current().screen.get("error curve/seen", (now, "block_size"))
     moved = next((name for name in now if now[name] != before[name]), str(last))
     visitor.current().screen["error curve/seen"] = now, moved
     return moved

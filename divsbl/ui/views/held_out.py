@@ -3,10 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import streamlit as st
-
 from divsbl.experiments.checks import held_out_score
-from divsbl.pipelines.gaps import GapScene
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.scores import Metrics, Runs, ranking
 from divsbl.ui.work.maps import mapping, only_value
@@ -16,9 +13,6 @@ from divsbl.ui.work.requests import compute
 def rank_without_truth(bench: Workbench, runs: Runs) -> Metrics:
     """Draw the ranking, and return each method's held-out error."""
     scene = bench.scene
-    if isinstance(scene, GapScene):
-        st.caption("Whichever methods are chosen, the gaps are filled by our repair method.")
-        return {}
 
     def work(method: str) -> object:
         return scene.problem(0), bench.piece(runs[method], 0)

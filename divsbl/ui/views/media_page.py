@@ -1,6 +1,12 @@
-"""Sentences that the Audio and Image pages share."""
+"""What the Audio and Image pages share."""
 
-from divsbl.pipelines.scene import SimulatedScene
+import math
+
+import numpy as np
+
+from divsbl.arrays import Floats
+from divsbl.pipelines.engine import Reconstruction
+from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.ui.shell import as_text
 from divsbl.ui.state.workbench import Workbench
 
@@ -12,7 +18,7 @@ def plural(count: int, noun: str) -> str:
 
 
 def measured_by(scene: SimulatedScene, piece: str, value: str) -> str:
-    """How each `piece` is measured. A `value` is a pixel or a sample."""
+    """What was done to the data, piece by piece. A `value` is a pixel or a sample."""
     sentence = scene.operator_type.sentence.format(
         piece=piece,
         m=f"{scene.m:,}",
@@ -21,7 +27,19 @@ def measured_by(scene: SimulatedScene, piece: str, value: str) -> str:
     )
     if scene.sample_rate > _NOTABLE_PADDING * scene.m / scene.n:
         sentence += f" Padding at the edges lifts M/N to {scene.sample_rate:.2f}."
-    return sentence
+    done = [f"{1 - scene.m / scene.n:.0%} was thrown away"] if scene.m < scene.n else []
+    done += ["noise was added"] if scene.sensing.snr < math.inf else []
+    return f"**On purpose, {' and '.join(done)}.** {sentence}" if done else sentence
+
+
+def variances_of(run: Reconstruction, covered: Scene) -> Floats | None:
+    """A row of γ for each piece that the run covers. An older saved run has it in its pieces."""
+    if run.gamma is not None:
+        return run.gamma
+    rows = [run.pieces[index].gamma for index in covered.indices if index in run.pieces]
+    if len(rows) < covered.count or any(row is None for row in rows):
+        return None
+    return np.array(rows)
 
 
 def file_notes(bench: Workbench) -> str:

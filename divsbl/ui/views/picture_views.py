@@ -1,105 +1,185 @@
-"""The Image page's two views: the methods side by side in the window, and the large picture."""
+"""The Image page's pictures: the recovery, the learned γ, the errors, and the large picture."""
 
 from collections.abc import Callable, Hashable
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
+import numpy as np
 import streamlit as st
 
-from divsbl.arrays import Floats, ceil_div
+from divsbl.arrays import Floats
+from divsbl.media.pictures.images import fitted
+from divsbl.pipelines import sharpening
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.image import ImageScene
-from divsbl.pipelines.sharpening import estimates_by_round
 from divsbl.plots import pictures
-from divsbl.plots.style import TRUTH, colour
+from divsbl.plots.kept import as_kept
+from divsbl.plots.pictures import SHOWN_SIDE
+from divsbl.plots.style import colour
 from divsbl.problems.metrics import psnr
 from divsbl.problems.uncertainty import map_quality
-from divsbl.solvers.registry import label
+from divsbl.solvers.registry import find, label
 from divsbl.ui import shell
 from divsbl.ui.compat import served
 from divsbl.ui.components import mount, number_in
 from divsbl.ui.state.workbench import Workbench
-from divsbl.ui.views.results import Runs
+from divsbl.ui.views.media_page import variances_of
+from divsbl.ui.views.scores import Runs
 from divsbl.ui.work.jobs import Report
 from divsbl.ui.work.requests import result_of
 
 WIPE_SIDE = 2048
-_PREVIEW_SIDE, _PREVIEW_WIDTH = 400, 120  # the picture's own pixels, and those on the page
+_TALLEST = 260  # pixels on the page
 # A map is of use if it is within this factor of the error, and is large where the error is.
 _FAIR_SIZE, _FAIR_AGREEMENT = 2.0, 0.3
+
+
+Panel = dict[str, Any]
 
 
 def _address(content: bytes, name: str) -> str:
     return served(content, "image/png", name)
 
 
-def _remembered(bench: Workbench, name: str, key: Hashable, draw: Callable[[], Floats]) -> str:
-    """The address of a large picture, which is encoded only once."""
+def _remembered(
+    bench: Workbench, name: str, key: Hashable, draw: Callable[[], Floats], side: int = SHOWN_SIDE
+) -> str:
+    """The address of a picture, which is encoded only once."""
     content = bench.results.remember(
-        bench.key("png", name, key), lambda: pictures.png(draw(), WIPE_SIDE)
+        bench.key("png", name, key, side), lambda: pictures.png(draw().clip(0, 1), side)
     )
-    return _address(content, name)
+    return _address(content, f"{name} {side}")
 
 
-def preview(titled: dict[str, Floats]) -> None:
-    """Plain pictures under HTML titles, for while the methods are still running."""
-    row = st.container(horizontal=True)
-    for title, picture in titled.items():
-        small = pictures.png(pictures.thinned(picture, _PREVIEW_SIDE).clip(0, 1))
-        column = row.container(width=_PREVIEW_WIDTH)
-        column.html(f"<small>{title}</small>")
-        column.image(small, width="stretch", output_format="PNG")
+def _solved(bench: Workbench, run: Reconstruction) -> Hashable:
+    """What tells this run from others. A saved run may have other results for the same solver."""
+    covered = bench.recipe.scene_of(run.method, bench.scene)
+    return bench.recipe.solver(run.method), run.nmse, covered.key
 
 
-def gallery(bench: Workbench, window: ImageScene, runs: Runs, index: int) -> None:
-    """`runs` are cut to the window. A click chooses the piece to inspect."""
-    top, left = (span.start for span in window.region)
-    piece_top, piece_left = window.corner(index)
-    key = bench.key("gallery", window.key, bench.store["uncertainty"], *_solvers(bench, runs))
-    drawn = bench.results.remember(
-        key, lambda: _draw_gallery(window, runs, bench.store["uncertainty"])
-    )
-    original = {"title": "Original", "colour": TRUTH, "note": _size(window.truth)}
-    panels = [original | {"picture": _address(drawn["original"], "original")}]
-    for method, run in runs.items():
-        heat = drawn["maps"].get(method)
-        panels.append(
-            {
-                "title": label(method),
-                "colour": colour(method),
-                "note": f"{run.metrics['psnr']:.1f} dB" + _yardstick_note(window, method),
-                "picture": _address(drawn["pictures"][method], method),
-                "map": _address(heat, f"{method} map") if heat else "",
-            }
-        )
+def _gallery(
+    bench: Workbench, part: ImageScene, index: int, panels: list[Panel], key: str, **more: Any
+) -> None:
+    """Pictures of `part` of the scene. A click picks the piece, and brings any window to it."""
+    scene, (top, left) = cast(ImageScene, bench.scene), (span.start for span in part.region)
+    piece_top, piece_left = scene.corner(index)
 
     def choose(point: Any) -> None:
         y, x = number_in(point, "y") + top, number_in(point, "x") + left
-        channel = index % window.channels
-        bench.store.update({"piece": window.patch_at(y, x) * window.channels + channel})
+        piece = scene.patch_at(y, x) * scene.channels + index % scene.channels
+        bench.store.update({"piece": piece})
+        if piece not in bench.window.indices:
+            row, column, _ = scene.cutting.locate(piece)
+            across, down = (column + 0.5) / scene.cutting.columns, (row + 0.5) / scene.cutting.rows
+            bench.store.update({"window_x": round(across, 4), "window_y": round(down, 4)})
 
-    data = {
-        "width": window.truth.shape[1],
-        "height": len(window.truth),
-        "panels": panels,
-        "piece": {
-            "x": piece_left - left,
-            "y": piece_top - top,
-            "height": window.patch[0],
-            "width": window.patch[1],
-        },
-        "scale": {
-            "title": "Uncertainty" if bench.store["uncertainty"] else "Error",
-            "top": f"{drawn['top']:.2g}",
-            "colours": pictures.HEAT_COLOURS,
-        },
-    }
-    mount("gallery", data, key="gallery", on={"chosen": choose})
+    height, width = scene.patch
+    marked = {"x": piece_left - left, "y": piece_top - top, "height": height, "width": width}
+    data = {"width": part.shape[1], "height": part.shape[0], "tallest": _TALLEST, "piece": marked}
+    mount("gallery", data | more | {"panels": panels}, key=key, on={"chosen": choose})
 
 
-def _solvers(bench: Workbench, runs: Runs) -> list[Hashable]:
-    """What tells these runs from others. A saved run may have other results for the same solver."""
-    recipe = bench.recipe
-    return [(recipe.solver(method), run.nmse) for method, run in runs.items()]
+def _original(bench: Workbench, scene: ImageScene) -> Panel:
+    content = bench.results.remember(
+        ("png", bench.recipe.data_key), lambda: pictures.png(scene.truth)
+    )
+    return {"title": "Original", "note": _size(scene), "picture": _address(content, "original")}
+
+
+def _size(scene: ImageScene) -> str:
+    return f"{scene.shape[1]} × {scene.shape[0]}"
+
+
+def _titled(method: str, note: str) -> Panel:
+    return {"title": label(method), "colour": colour(method), "note": note}
+
+
+def _kept_panels(bench: Workbench, scene: ImageScene) -> list[Panel]:
+    share = f"{min(scene.m / scene.n, 1):.0%}"
+    kept = {"picture": _remembered(bench, "kept", None, lambda: as_kept(scene))}
+    if (sampled := scene.sampled) is None:
+        what = "of the pixels" if scene.operator_type.keeps_samples else "as many numbers, mixed"
+        return [kept | {"title": "What was kept", "note": f"{share} {what}"}]
+    mask = _remembered(bench, "frequencies", None, lambda: sampled.astype(np.float32))
+    return [
+        {"title": "Kept frequencies", "note": share, "picture": mask, "still": True},
+        kept | {"title": "Zero-filled", "note": f"{zero_filled_psnr(bench):.1f} dB"},
+    ]
+
+
+def zero_filled_psnr(bench: Workbench) -> float:
+    """In the part on which the methods are scored."""
+    window = cast(ImageScene, bench.window)
+    return bench.results.remember(
+        bench.key("zero-filled", window.key),
+        lambda: psnr(window.damaged().clip(0, 1), window.truth),
+    )
+
+
+def first_row(bench: Workbench, runs: Runs, compared: Runs, index: int, key: str) -> None:
+    """The original, what was kept, and each of `runs`. `compared` has their scores."""
+    scene, window = cast(ImageScene, bench.scene), bench.window
+    panels = [_original(bench, scene), *_kept_panels(bench, scene)]
+    for method, run in runs.items():
+        draw = partial(pictures.in_window, run.estimate, scene.truth, window.region)
+        where = "" if window is scene else " in the window"
+        panel = _titled(method, f"{compared[method].metrics['psnr']:.1f} dB{where}")
+        panels.append(panel | {"picture": _remembered(bench, method, _solved(bench, run), draw)})
+    _gallery(bench, scene, index, panels, key)
+
+
+def gamma_maps(bench: Workbench, runs: Runs, index: int) -> bool:
+    """Each run's γ over all of the picture, on one scale. Return whether any has one."""
+    scene = cast(ImageScene, bench.scene)
+    channel = index % scene.channels
+
+    def draw() -> tuple[dict[str, bytes], float]:
+        maps = {}
+        for method, run in runs.items():
+            covered = bench.recipe.scene_of(method, scene)
+            if (gamma := variances_of(run, covered)) is not None:
+                whole = pictures.gamma_map(scene.cutting, gamma, covered.indices, channel)
+                maps[method] = fitted(whole, SHOWN_SIDE)
+        top = pictures.gamma_top(maps.values())
+        return {m: pictures.png(pictures.log_heat(maps[m], top)) for m in maps}, top
+
+    solved = [_solved(bench, run) for run in runs.values()]
+    drawn, top = bench.results.remember(bench.key("γ maps", channel, *solved), draw)
+    panels = [
+        _titled(method, "learned γ") | {"picture": _address(content, f"{method} γ")}
+        for method, content in drawn.items()
+    ]
+    if panels:
+        low = top / 10**pictures.GAMMA_DECADES
+        scale = {"low": f"γ  {low:.1g}", "high": f"{top:.1g}", "colours": pictures.HEAT_COLOURS}
+        _gallery(bench, scene, index, panels, "gamma", scale=scale)
+    return bool(panels)
+
+
+def every_method(bench: Workbench, runs: Runs, index: int) -> None:
+    """Each method's picture over a map of its error or uncertainty. `runs` are cut alike."""
+    window, unsure = cast(ImageScene, bench.window), bench.store.control("uncertainty")
+    key = bench.key("gallery", window.key, unsure, *(_solved(bench, run) for run in runs.values()))
+    drawn = bench.results.remember(key, lambda: _draw_gallery(window, runs, unsure))
+    original = _address(drawn["original"], "small original")
+    panels = [{"title": "Original", "note": _size(window), "picture": original}]
+    for method, run in runs.items():
+        heat = drawn["maps"].get(method)
+        panels.append(
+            _titled(method, f"{run.metrics['psnr']:.1f} dB")
+            | {
+                "picture": _address(drawn["pictures"][method], f"small {method}"),
+                "map": _address(heat, f"{method} map") if heat else "",
+            }
+        )
+    what = "Uncertainty" if unsure else "Error"
+    scale = {"low": f"{what}  0", "high": f"{drawn['top']:.2g}", "colours": pictures.HEAT_COLOURS}
+    _gallery(bench, window, index, panels, "errors", scale=scale)
+    if unsure:
+        st.caption("Under each picture is how unsure the method is: its standard deviation.")
+        _map_verdicts(window, runs)
+    else:
+        st.caption("Under each picture is each pixel's error, as a share of full brightness.")
 
 
 def _draw_gallery(window: ImageScene, runs: Runs, uncertainty: bool) -> dict[str, Any]:
@@ -120,17 +200,7 @@ def _draw_gallery(window: ImageScene, runs: Runs, uncertainty: bool) -> dict[str
     }
 
 
-def _size(picture: Floats) -> str:
-    return f"{picture.shape[1]} × {len(picture)} pixels"
-
-
-def _yardstick_note(scene: ImageScene, method: str) -> str:
-    if method != "least-norm":
-        return ""
-    return ", as measured" if scene.operator_type.keeps_samples else ", no prior"
-
-
-def map_verdicts(window: ImageScene, runs: Runs) -> None:
+def _map_verdicts(window: ImageScene, runs: Runs) -> None:
     """Say how far each uncertainty map can be trusted, by comparing it with the real error."""
     rows = []
     for method, run in runs.items():
@@ -150,71 +220,50 @@ def map_verdicts(window: ImageScene, runs: Runs) -> None:
     if rows:
         shell.table(["Map of", "Inside 95% interval", "Size", "Agreement", "Verdict"], rows)
         st.caption(
-            "Each map is checked against the real error in this window. Size is the map's over the "
+            "Each map is checked against the real error. Size is the map's over the "
             "error's, and should be 1. Agreement is their rank correlation: 1 if the map is "
             "brightest where the error is, and 0 if the two are unrelated."
         )
 
 
-def wipe(
-    bench: Workbench,
-    scene: ImageScene,
-    window: ImageScene,
-    run: Reconstruction | None,
-    with_rounds: bool,
-) -> None:
-    """The large picture as `run` recovered it, beside the original and under the window."""
-    original = _remembered(bench, "large original", None, lambda: scene.truth)
-    before = [{"title": "Original", "picture": original}]
-    if scene.operator_type.keeps_samples:
-        damaged = _remembered(bench, "damaged", None, lambda: scene.damaged().clip(0, 1))
-        before.insert(0, {"title": "As measured", "picture": damaged})
-    after, rounds = None, []
-    if run is not None:
-        solved = _solvers(bench, {run.method: run})[0]
-        after = {
-            "title": f"{label(run.method)}, {run.metrics['psnr']:.1f} dB",
-            "picture": _remembered(bench, "large estimate", solved, lambda: run.estimate),
-        }
-        if with_rounds:
-            rounds = [*_rounds(bench, scene, run), after]
-
-    def move(centre: Any) -> None:
-        shares = {f"window_{axis}": round(number_in(centre, axis, 1.0), 4) for axis in "xy"}
-        bench.store.update({**shares, "piece": None})
-
+def large_picture(bench: Workbench, runs: Runs, shown: str) -> None:
+    """The recovery behind a wipe. A method that has rounds on the whole picture can replay them."""
+    scene = cast(ImageScene, bench.scene)
+    replayable = [method for method in (shown, *runs) if _has_rounds(scene, runs[method])]
+    is_replayed = bool(replayable) and bench.store.control("sharpen")
+    run = runs[replayable[0] if is_replayed else shown]
+    sides = {"Original": lambda: scene.truth}
+    if scene.operator_type.keeps_samples or scene.sampled is not None:
+        sides = {"As measured": scene.damaged} | sides
+    draw = partial(pictures.in_window, run.estimate, scene.truth, bench.window.region)
+    after = {
+        "title": f"{label(run.method)}, {run.metrics['psnr']:.1f} dB",
+        "picture": _remembered(bench, run.method, _solved(bench, run), draw, WIPE_SIDE),
+    }
     data = {
-        "width": scene.truth.shape[1],
-        "height": len(scene.truth),
-        "before": before,
+        "width": scene.shape[1],
+        "height": scene.shape[0],
+        "before": [
+            {"title": title, "picture": _remembered(bench, title, None, side, WIPE_SIDE)}
+            for title, side in sides.items()
+        ],
         "after": after,
-        "rounds": rounds,
-        "window": None if window is scene else _window_box(scene, window),
+        "rounds": [*_rounds(bench, scene, run), after] if is_replayed else [],
     }
-    mount("wipe", data, key="wipe", on={"moved": move})
+    mount("wipe", data, key="wipe")
+    st.caption("Drag the white line to compare.")
 
 
-def _window_box(scene: ImageScene, window: ImageScene) -> dict[str, int]:
-    """In pixels, with the tiles at the picture's edges at their full, padded size."""
-    down, across = scene.patch
-    rows, columns = window.region
-    return {
-        "x": columns.start,
-        "y": rows.start,
-        "width": ceil_div(columns.stop - columns.start, across) * across,
-        "height": ceil_div(rows.stop - rows.start, down) * down,
-        "stepX": across,
-        "stepY": down,
-        "paddedWidth": scene.cutting.columns * across,
-        "paddedHeight": scene.cutting.rows * down,
-    }
+def _has_rounds(scene: ImageScene, run: Reconstruction) -> bool:
+    is_small = scene.truth.size <= sharpening.MOST_VALUES
+    return is_small and find(run.method).takes_scene and run.metrics["rounds"] > 1
 
 
 def _rounds(bench: Workbench, scene: ImageScene, run: Reconstruction) -> list[dict[str, str]]:
     solver = bench.recipe.solver(run.method)
 
     def draw(_: Report) -> list[tuple[float, bytes]]:
-        clipped = (estimate.clip(0, 1) for estimate in estimates_by_round(scene, solver))
+        clipped = (estimate.clip(0, 1) for estimate in sharpening.estimates_by_round(scene, solver))
         return [(psnr(picture, scene.truth), pictures.png(picture)) for picture in clipped]
 
     drawn = result_of(bench.key("rounds", solver), "Recording the rounds", draw)

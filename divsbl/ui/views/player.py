@@ -16,7 +16,7 @@ from divsbl.solvers.registry import label
 from divsbl.ui.compat import served
 from divsbl.ui.components import mount, number_in
 from divsbl.ui.state.workbench import Workbench
-from divsbl.ui.views.results import Runs
+from divsbl.ui.views.scores import Runs
 
 _PLAYED_SECONDS = 300
 # The original peaks at this level, which leaves the estimates room to overshoot.
@@ -38,13 +38,16 @@ class _Track:
 
 
 def player(
-    bench: Workbench, scene: AudioScene, window: AudioScene, runs: Runs, compared: Runs
+    bench: Workbench,
+    scene: AudioScene,
+    window: AudioScene,
+    kept: Floats,
+    runs: Runs,
+    compared: Runs,
 ) -> None:
     """`runs` are played, each as far as it reaches. `compared` has their scores on the stretch."""
     tracks = [_Track("original", "Original", "as recorded", TRUTH, scene.truth, scene.start)]
-    if scene.operator_type.keeps_samples:
-        damaged = bench.results.remember(bench.key("damaged"), scene.damaged)
-        tracks.append(_Track("damaged", "Damaged", "as measured", MISS, damaged, scene.start))
+    tracks.append(_Track("damaged", "What was kept", "as measured", MISS, kept, scene.start))
     for method, run in runs.items():
         covered = scene if run.estimate.shape == scene.truth.shape else window
         note = f"NMSE {compared[method].nmse:.2g}"
@@ -73,15 +76,15 @@ def player(
         "tracks": [_described(bench, track, scene.rate, gain, runs) for track in tracks],
     }
     mount("player", data, key="player", on={"moved": move})
-    sentences = ["Switch while it plays: the place is kept."]
-    if window is not scene:
-        sentences.append(
-            "Methods that go frame by frame recover only the yellow stretch, which you can drag. "
-            "All are scored on it."
-        )
-    if scene.seconds > _PLAYED_SECONDS:
-        sentences.append(f"The first {_PLAYED_SECONDS // 60} minutes play; Export has all of it.")
-    st.caption(" ".join(sentences))
+    with st.container():
+        if window is not scene:
+            names = ", ".join(map(label, bench.recipe.piecewise_methods(scene)))
+            st.caption(
+                f"Frame by frame is slow, so only the yellow stretch is recovered by {names}. "
+                "Drag it elsewhere. All methods are scored on it."
+            )
+        if scene.seconds > _PLAYED_SECONDS:
+            st.caption(f"The first {_PLAYED_SECONDS // 60} minutes play. Download has all of it.")
 
 
 def _described(

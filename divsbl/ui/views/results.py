@@ -1,5 +1,6 @@
 """The body of the Signal, Audio and Image pages: run the methods, and offer the long work."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -7,30 +8,23 @@ from typing import Any
 
 import streamlit as st
 
-from divsbl.arrays import Floats
 from divsbl.errors import InputError
-from divsbl.execution.workers import crowded
 from divsbl.pipelines.engine import Reconstruction, refusal
 from divsbl.pipelines.recipe import MEASUREMENTS
-from divsbl.pipelines.scene import Scene
-from divsbl.solvers.registry import find, label
+from divsbl.solvers.registry import label
 from divsbl.ui import shell
 from divsbl.ui.state.address import adopt, link_parameters
 from divsbl.ui.state.store import notify
 from divsbl.ui.state.workbench import Workbench
+from divsbl.ui.views.scores import Runs
 from divsbl.ui.work import jobs, requests
 from divsbl.ui.work.jobs import Job, Size, Task
 from divsbl.ui.work.methods import tasks_for
 from divsbl.ui.work.progress import Pace
 
-Runs = Mapping[str, Reconstruction]
-# Gets the finished methods, the name of the running one, and its canvas so far.
-Show = Callable[[dict[str, Reconstruction], str, Floats | None], None]
-
 _NOUNS = {"signal": "signal", "audio": "recording", "image": "picture"}
-_PREVIEW_SECONDS = 0.35
-# Previews of a large file are costly, and a single problem is usually done before its first.
-_SLOW_PREVIEW_SECONDS = 1.5
+# Most runs are over before this, and so draw nothing twice.
+_PREVIEW_SECONDS = 1.5
 
 
 def data_page(
@@ -47,7 +41,8 @@ def data_page(
         with st.sidebar:
             sidebar(bench)
         shell.publish(bench.store)
-        body(bench)
+        with st.container(key="page"):
+            body(bench)
 
 
 def _leave_whole_file_if_idle(bench: Workbench, from_link: bool) -> None:
@@ -74,10 +69,10 @@ def _leave_whole_file_if_idle(bench: Workbench, from_link: bool) -> None:
 
 def heading(bench: Workbench, title: str, summary: str) -> tuple[Any, Any]:
     """Draw the title. Return a place for `offer_whole`, and a slot for progress."""
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(horizontal=True, vertical_alignment="center", key="heading"):
         st.title(title, anchor=False, width="content")
-        offer = st.container(horizontal=True, horizontal_alignment="right", key="offer")
-    status = st.container(key="status").empty()
+        status = st.container(key="status").empty()
+        offer = st.container(key="offer", width="content")
     status.caption(summary)
     if bench.recipe.takes_all:
         offer.button(
@@ -90,26 +85,24 @@ def heading(bench: Workbench, title: str, summary: str) -> tuple[Any, Any]:
 
 
 def run_methods(
-    bench: Workbench, status: Any, summary: str, show: Show
+    bench: Workbench, status: Any, summary: str, show: Callable[[Runs], object], inspected: int = 0
 ) -> dict[str, Reconstruction]:
     """The methods that have finished. With none, the page ends here.
 
-    While one runs, `show` gets the finished ones, its name, and its canvas so far.
+    During a long wait, `show` gets the finished ones now and then.
     """
     if not bench.recipe.methods:
         raise InputError("No method is selected. Choose at least one under Methods.")
     steps = bench.steps(bench.recipe)
-    tasks, methods = tasks_for(bench, steps), {step.key: step.method for step in steps}
+    tasks, methods = tasks_for(bench, steps, inspected), {step.key: step.method for step in steps}
 
     def by_method(found: Mapping[Any, Any]) -> dict[str, Any]:
         return {method: found[key] for key, method in methods.items() if key in found}
 
     def preview(job: Job) -> None:
-        if method := methods.get(job.task.key):
-            show(by_method(job.found), method, job.partial)
+        show(by_method(job.found))
 
-    is_lively = bench.scene.count > 1 and not (bench.recipe.takes_all or crowded.is_set())
-    pace = Pace(_PREVIEW_SECONDS if is_lively else _SLOW_PREVIEW_SECONDS)
+    pace = Pace(_PREVIEW_SECONDS)
     outcome = requests.request(
         bench.kind, tasks, status, meanwhile=partial(pace.maybe, preview), partly=True
     )
@@ -117,10 +110,13 @@ def run_methods(
         st.caption(summary)
         for method, error in by_method(outcome.failures).items():
             message = shell.as_text(str(error) or type(error).__name__)
-            st.error(f"**{label(method)} failed.** {message}")
+            st.error(f"**{shell.as_text(label(method))} failed.** {message}")
+        refused: dict[str, list[str]] = {}
         for step in steps:
-            if reason := refusal(step.method, step.scene):
-                st.caption(f":material/info: {shell.as_text(reason)}")
+            refused.setdefault(refusal(step.method, step.scene), []).append(label(step.method))
+        for reason in filter(None, refused):
+            names = "" if reason.startswith(refused[reason][0]) else ", ".join(refused[reason])
+            st.caption(shell.as_text(f"{names} cannot run here. {reason}" if names else reason))
         if waiting := by_method({task.key: task for task in outcome.not_started}):
             with st.container(horizontal=True, vertical_alignment="center"):
                 words = f"Run {', '.join(map(label, waiting))}"
@@ -132,31 +128,19 @@ def run_methods(
 
 
 def offer_whole(bench: Workbench, place: Any) -> None:
-    """Buttons that run the methods on all of the file, if more of it is left than is on screen."""
+    """A button that runs the methods on all of the file, if there is more than is on screen."""
     recipe, noun = bench.recipe, _NOUNS[bench.kind]
-    if recipe.values["whole"] or recipe.source == MEASUREMENTS:
+    if recipe.takes_all or recipe.source == MEASUREMENTS:
         return
     with place, suppress(InputError):  # as when the whole file has a gap that the excerpt lacks
-        everything = recipe.changing({"whole": True})
-        size = _size(bench.kept_scene(everything))
-        quick = [method for method in recipe.methods if find(method).takes_scene]
-        offers_full = bool(quick) and size > _size(bench.scene) and bench.kind != "signal"
-        if offers_full:
-            tasks = tasks_for(bench, bench.steps(recipe.changing({"full": True})))
-            changes = {"full": True, "piece": None}
-            _offer(bench, f"The whole {noun}", tasks, changes, icon=":material/open_in_full:")
-        if size > _size(bench.window) and not (offers_full and quick == recipe.methods):
-            tasks = tasks_for(bench, bench.steps(everything))
-            changes = {"whole": True, "piece": None}
-            if offers_full:
-                _offer(bench, "With every method", tasks, changes, type="tertiary")
-            else:
-                words = f"Process the whole {noun}"
-                _offer(bench, words, tasks, changes, icon=":material/open_in_full:")
-
-
-def _size(scene: Scene) -> int:
-    return scene.count * scene.n if scene.truth is None else scene.truth.size
+        # Methods that go piece by piece stay in their window, unless they are all that there is.
+        are_all = recipe.piecewise_methods(bench.scene) == recipe.methods or bench.kind == "signal"
+        changes = {"whole" if are_all else "full": True, "piece": None}
+        whole = recipe.changing(changes)
+        shown = bench.window if are_all else bench.scene
+        if math.prod(bench.kept_scene(whole).shape) > math.prod(shown.shape):
+            tasks = tasks_for(bench, bench.steps(whole))
+            _offer(bench, f"Show the whole {noun}", tasks, changes, icon=":material/open_in_full:")
 
 
 def _offer(

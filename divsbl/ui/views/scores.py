@@ -1,14 +1,13 @@
 """The table that ranks the methods on a data page."""
 
-import html
 import math
 from collections.abc import Callable, Mapping
 
 import streamlit as st
 
 from divsbl.pipelines.engine import Reconstruction
-from divsbl.plots.style import colour, faded
-from divsbl.solvers.registry import ORACLE
+from divsbl.plots.style import colour
+from divsbl.solvers.registry import ORACLE, label
 from divsbl.ui import shell
 
 Runs = Mapping[str, Reconstruction]
@@ -33,10 +32,6 @@ _MEANINGS = {
     "psnr": "For PSNR and SSIM, higher is better.",
     "seconds": "Time is how long the method worked, added up over all cores.",
 }
-_WIDE_ONLY = ("correlation", "rounds")
-_PHONE_STYLE = """<style>@media (max-width: 640px) {
-  .scores :is(td, th):has(.wide-only) { display: none; }
-}</style>"""
 _ORACLE_NOTE = "Least squares is told where the non-zeros are, so it is only a yardstick."
 _UNSETTLED_NOTE = r"\* It stopped at its last round before it had settled."
 
@@ -45,8 +40,7 @@ def scores(runs: Runs, held_out: Metrics | None = None) -> None:
     """Every score that the runs have, best method first. `held_out` ranks them if no truth does."""
     table = _ranked(runs, held_out)
     columns = [name for name in _COLUMNS if any(name in row for row in table.values())]
-    st.html(_PHONE_STYLE)
-    _draw(table, columns)
+    _draw(table, columns, with_bars=False)
     notes = [_MEANINGS[name] for name in columns if name in _MEANINGS]
     if ORACLE in runs:
         notes.append(_ORACLE_NOTE)
@@ -55,13 +49,26 @@ def scores(runs: Runs, held_out: Metrics | None = None) -> None:
     st.caption(" ".join(notes))
 
 
-def ranking(runs: Runs, held_out: Metrics | None = None) -> None:
-    """The score that ranks the methods, and their times: narrow enough to stand beside a chart."""
+def ranking(runs: Runs, held_out: Metrics | None = None, note: str = "") -> None:
+    """The scores that rank the methods, with bars: narrow enough to stand beside a chart."""
     table = _ranked(runs, held_out)
     score = _ranking_score(table)
-    _draw(table, [score, "seconds"] if score else ["seconds"])
-    if score == "held_out":
-        st.caption(_MEANINGS[score])
+    columns = [score or "seconds", *(["psnr"] if "psnr" in next(iter(table.values())) else [])]
+    _draw(table, columns, with_bars=bool(score))
+    meaning = {
+        "nmse": "NMSE: squared error over energy.",
+        "held_out": _MEANINGS["held_out"],
+    }
+    st.caption(" ".join(filter(None, [meaning.get(score or ""), note, _inference(runs)])))
+
+
+def _inference(runs: Runs) -> str:
+    """Which E-step ran, for the methods that have a choice."""
+    words = {"exact": "exact", "passing": "message passing"}
+    ran = {kind: [label(m) for m, run in runs.items() if run.inference == kind] for kind in words}
+    if len(used := [kind for kind in words if ran[kind]]) < 2:
+        return "".join(f"Inference: {words[kind]}." for kind in used)
+    return "Inference: " + "; ".join(f"{words[k]} for {', '.join(ran[k])}" for k in used) + "."
 
 
 def _ranking_score(table: Mapping[str, Metrics]) -> str | None:
@@ -86,37 +93,23 @@ def _unsettled(metrics: Metrics) -> bool:
     return metrics.get("converged", 1) < 1
 
 
-def _draw(table: Mapping[str, Metrics], columns: list[str]) -> None:
+def _draw(table: Mapping[str, Metrics], columns: list[str], with_bars: bool) -> None:
     score = _ranking_score(table) or ""
     worst = max(row.get(score, 0) for method, row in table.items() if method != ORACLE)
     rivals = len(table.keys() - {ORACLE})
     rows = []
     for place, (method, metrics) in enumerate(table.items()):
-        cells = {
-            name: html.escape(_COLUMNS[name][1](metrics[name]))
-            for name in columns
-            if name in metrics
-        }
-        if score in cells:
-            if place == 0 and rivals > 1:
-                cells[score] = f"<b>{cells[score]}</b>"
-            cells[score] = _over_bar(cells[score], metrics[score] / (worst or 1), method)
+        cells = {name: _COLUMNS[name][1](metrics[name]) for name in columns if name in metrics}
+        if score in cells and place == 0 and rivals > 1:
+            cells[score] = f"<b>{cells[score]}</b>"
         if _unsettled(metrics) and "rounds" in cells:
             cells["rounds"] += "*"
-        rows.append(
-            [
-                shell.method_name(method),
-                *(_in_column(name, cells.get(name, "")) for name in columns),
-            ]
-        )
-    shell.table(["Method", *(_in_column(name, _COLUMNS[name][0]) for name in columns)], rows)
-
-
-def _in_column(name: str, cell: str) -> str:
-    return f"<span class='wide-only'>{cell}</span>" if name in _WIDE_ONLY else cell
-
-
-def _over_bar(cell: str, share: float, method: str) -> str:
-    """The cell over a bar in the method's colour, which fills `share` of its width."""
-    bar = f"linear-gradient(to left, {faded(colour(method), 0.4)} {share:.0%}, transparent 0)"
-    return f"<div style='min-width:4.5rem;padding-right:2px;background:{bar}'>{cell}</div>"
+        rows.append([shell.method_name(method), *(cells.get(name, "") for name in columns)])
+        if with_bars:
+            share = min(metrics.get(score, 0) / (worst or 1), 1)
+            look = f"width:{share:.0%};background:{colour(method)}"
+            rows[-1].insert(2, f"<div class='bar' style='{look}'></div>")
+    header = ["Method", *(_COLUMNS[name][0] for name in columns)]
+    if with_bars:
+        header.insert(2, "")
+    shell.table(header, rows)

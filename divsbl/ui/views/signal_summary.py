@@ -12,8 +12,8 @@ from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.exports import source_name
 
 _DESCRIPTIONS = {
-    "heteroscedastic": "Runs of uneven length and size",
-    "homoscedastic": "Equal runs of similar values",
+    "heteroscedastic": "Uneven blocks",
+    "homoscedastic": "Equal blocks",
     DRAWN: "Your drawing",
 }
 _IN_BASIS = {"none": "", "dct": ", in the DCT", "wavelet": ", in a wavelet basis"}

@@ -16,29 +16,36 @@ from divsbl.ui.work.jobs import Report, Size, Task
 
 # For `worst_seconds`, which is many times what a solve really takes.
 _SMALL_SECONDS = 15.0
-# Every piece's γ, B_i and intervals are kept up to this many coefficients.
-_DETAILED_COEFFICIENTS, _DETAILED_COEFFICIENTS_OF_A_SCENE = 200_000, 1_500_000
+# Every piece's B_i and intervals are kept up to this many coefficients. Its γ always is.
+_DETAILED_COEFFICIENTS = 200_000
 # The settings that say how much of a file is used.
 _EXTENT = ("whole", "full", "size", "zoom", "duration", "count")
 # A method's first run on a kind of data also compiles or loads its kernels, so it is run again.
 _TIMED_BEFORE: set[tuple[str, str]] = set()
 
 
-def tasks_for(bench: Workbench, steps: Sequence[Step]) -> list[Task]:
-    """For the steps that can run. Scene methods lead the page, so go first; samplers last."""
+def tasks_for(bench: Workbench, steps: Sequence[Step], inspected: int = 0) -> list[Task]:
+    """For the steps that can run: first those that take all pieces at once, and samplers last.
+
+    The piece `inspected` is kept, even of a run that keeps few.
+    """
     able = [step for step in steps if not refusal(step.solver.entry, step.scene)]
-    able.sort(key=lambda step: (not step.solver.entry.takes_scene, step.solver.entry.slow))
-    worst = sum(worst_seconds(s.scene, s.solver) for s in able if not s.solver.entry.takes_scene)
+    able.sort(key=lambda step: (_is_piecewise(step), step.solver.entry.slow))
+    worst = sum(worst_seconds(step.scene, step.solver) for step in filter(_is_piecewise, able))
     return [
         Task(
             step.key,
             _title(step),
-            partial(_recover, step),
+            partial(_recover, step, inspected),
             _size(step, could_be_long=worst > jobs.LONG_SECONDS),
             partial(_duration, bench, bench.recipe, step),
         )
         for step in able
     ]
+
+
+def _is_piecewise(step: Step) -> bool:
+    return step.solver.form_for(step.scene) is None
 
 
 def _title(step: Step) -> str:
@@ -51,28 +58,27 @@ def _size(step: Step, could_be_long: bool) -> Size:
         return Size.LONG
     if step.scene.count == 1 and worst_seconds(step.scene, step.solver) < _SMALL_SECONDS:
         return Size.SMALL
-    return Size.UNKNOWN if could_be_long and not step.solver.entry.takes_scene else Size.SHORT
+    return Size.UNKNOWN if could_be_long and _is_piecewise(step) else Size.SHORT
 
 
-def _recover(step: Step, report: Report) -> Reconstruction:
-    scene, method = step.scene, step.solver.entry
+def _recover(step: Step, inspected: int, report: Report) -> Reconstruction:
+    scene, details = step.scene, max(1, _DETAILED_COEFFICIENTS // step.scene.n)
+    if _is_piecewise(step):
+        load_kernels(step.solver.entry)
+    elif details < scene.count:  # most clicks would solve a strip again in any case
+        details = 1
 
-    def progress(done: int, canvas: Floats) -> None:
-        report(done, scene.count, canvas if done or method.takes_scene else None)
+    def progress(done: int, _: Floats) -> None:
+        report(done, scene.count)
 
-    if method.takes_scene:
-        details = scene.count if scene.count * scene.n <= _DETAILED_COEFFICIENTS_OF_A_SCENE else 1
-    else:
-        details = max(1, _DETAILED_COEFFICIENTS // scene.n)
-        load_kernels(method)
-    return recover(scene, step.solver, progress=progress, details=details)
+    return recover(scene, step.solver, progress=progress, details=details, also={inspected})
 
 
 def _duration(bench: Workbench, recipe: Recipe, step: Step) -> Duration:
-    if not step.solver.entry.takes_scene:
+    if _is_piecewise(step):
         return piecewise_duration(step.scene, step.solver)
     if not step.is_whole_file:
-        return Duration(0)  # an excerpt takes a scene method seconds at most
+        return Duration(0)  # an excerpt takes such a method seconds at most
     # The visitor's own excerpt may be tiny, and then its fixed costs would swamp the estimate.
     kept = {name: value for name, value in recipe.values.items() if name not in _EXTENT}
     (usual,) = bench.steps(
@@ -82,4 +88,4 @@ def _duration(bench: Workbench, recipe: Recipe, step: Step) -> Duration:
     if (step.method, bench.kind) not in _TIMED_BEFORE:
         run = recover(usual.scene, usual.solver, details=1)
         _TIMED_BEFORE.add((step.method, bench.kind))
-    return scaled_duration(step.scene, step.method, usual.scene, run.metrics["seconds"])
+    return scaled_duration(step.scene, step.solver, usual.scene, run.metrics["seconds"])
