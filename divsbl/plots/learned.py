@@ -89,7 +89,9 @@ def learned(
                 panels.box(panel, _span(shared, marked, axis), line=outline)
         title = axis.title if (np.diff(order) > 0).all() else "Coefficient, sorted by group"
         across = {"anchor": panels.refs(drawn[-1])[1], "range": axis.at([-0.5, n - 0.5]).tolist()}
-        panels.axis("x", column, title, **across, **({"matches": "x"} if column else {}))
+        if column:  # the chart's buttons lie where the last column's title would
+            title, across = "", across | {"matches": "x"}
+        panels.axis("x", column, title, **across)
         for panel in range(column, panels.count, columns):
             if panel not in drawn:
                 panels.axis("y", panel, visible=False)

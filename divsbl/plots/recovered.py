@@ -55,5 +55,6 @@ def recovered(
             note = f"from {damaged.title} (dots)"
         panels.title(panel, heading(method, note), size=14)
         panels.axis("y", panel, showticklabels=panel == 0, nticks=4)
-    panels.share(axis.title, "Value")
+    panels.share("", "Value")
+    panels.axis("x", 0, axis.title)
     return panels.figure()

@@ -34,11 +34,11 @@ _SOURCE_HELP = (
     "and those with equal blocks homoscedastic."
 )
 # On this problem the methods rank as their means over many problems do.
-_TYPICAL = {"source": KINDS[0], "seed": 16, "block_size": 8, "snr": 20.0, "sample_rate": 0.5}
+_TYPICAL = {"source": KINDS[0], "seed": 8, "block_size": 8, "snr": 20.0, "sample_rate": 0.5}
 EXAMPLES: Examples = {
     "Typical": _TYPICAL,
     "Wins: L too large": _TYPICAL | {"block_size": 27, "seed": 3, "beside": "bsbl"},
-    "Loses: heavy noise": _TYPICAL | {"snr": 8.0, "seed": 22, "beside": "bsbl", "against": "snr"},
+    "Loses: low SNR": _TYPICAL | {"snr": 8.0, "seed": 22, "beside": "bsbl", "against": "snr"},
     "Non-negative": {
         "source": DRAWN,
         "drawing": "12bgpwqhc45adjlhcfmtnea98cksztjd131bfhgdb",
