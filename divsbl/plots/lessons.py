@@ -19,7 +19,7 @@ _PHONE_PANEL = 90
 _SMALLEST_ERROR = 1e-12  # zero has no place on a log axis
 
 
-def _one_column(panels: Panels) -> dict[str, Any]:
+def one_column(panels: Panels) -> dict[str, Any]:
     """The `meta` that sets the panels one under another on a phone."""
     column = Panels(panels.count, panel=_PHONE_PANEL, gap=76).layout
     margin = panels.layout["margin"]
@@ -117,7 +117,7 @@ def learning_curves(courses: Mapping[str, tuple[Floats, Floats, Floats]]) -> Fig
     panels.axis("y", 0, **log_axis(*(curves[0] for curves in courses.values())))
     panels.axis("y", 1, range=[-0.03, 1.03])
     panels.axis("y", 2, rangemode="tozero")
-    return panels.figure(margin=panels.layout["margin"] | {"l": 40}, meta=_one_column(panels))
+    return panels.figure(margin=panels.layout["margin"] | {"l": 40}, meta=one_column(panels))
 
 
 def fit_and_average(problem: Problem, results: Mapping[str, Result], long_run: Result) -> Figure:

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Bools, Floats
 from divsbl.media.export import to_bytes, write_picture
 from divsbl.pipelines.engine import Reconstruction
-from divsbl.plots.panels import Figure, Panels, Trace
-from divsbl.plots.style import HEAT, HIGHLIGHT, heading
+from divsbl.plots.panels import Figure, Panels, Trace, line
+from divsbl.plots.style import HEAT, HIGHLIGHT, colour, faded, heading
+from divsbl.problems.metrics import nmse
 
 _ERROR_QUANTILE = 0.99  # a few wild pixels must not darken all the others
 
@@ -20,18 +21,19 @@ def _photo(picture: Floats) -> Trace:
     return {"type": "image", "source": source, "hoverinfo": "skip"}
 
 
-def _place(panels: Panels, panel: int, trace: Trace, title: str) -> None:
-    """Show a picture with square pixels and no axes. All of a figure's pictures zoom together."""
+def _place(panels: Panels, panel: int, trace: Trace, title: str, leader: int = 0) -> None:
+    """Show a picture with square pixels and no axes. It zooms with the panel `leader`."""
     panels.add(panel, trace)
     panels.title(panel, title, size=14)
     look = {"visible": False, "constrain": "domain"}
     panels.axis("x", panel, constraintoward="left", **look)
     panels.axis("y", panel, constraintoward="top", autorange="reversed", **look)
-    if panel:
-        panels.axis("x", panel, matches="x")
-        panels.axis("y", panel, matches="y")
+    x, y = panels.refs(leader)
+    if panel == leader:
+        panels.axis("y", panel, scaleanchor=x)
     else:
-        panels.axis("y", panel, scaleanchor="x")
+        panels.axis("x", panel, matches=x)
+        panels.axis("y", panel, matches=y)
 
 
 def cropped_to(picture: Floats, shape: float) -> Floats:
@@ -71,3 +73,25 @@ def photos_and_errors(truth: Floats, runs: Mapping[str, Reconstruction], tile: i
     return panels.figure(
         height=366, margin={"l": 0, "r": 0, "t": 42, "b": 0}, meta={"narrow": narrow}
     )
+
+
+def painted_frequencies(
+    truth: Floats, kept: Bools, zero_filled: Floats, recovered: Floats, copies: Floats, radius: int
+) -> Figure:
+    """k-space to paint on, and the pictures that it gives. Under them, how strong each copy is."""
+    panels = Panels(4, 3, x_gap=0.015)
+    level = np.log1p(np.abs(np.fft.fftshift(np.fft.fft2(truth))))
+    lit = np.where(kept, 0.45 + 0.55 * level / level.max(), 0.3 * level / level.max())
+    _place(panels, 0, _photo(lit), "<b>k-space</b><br>Bright is kept. Paint here")
+    title = f"<b>Zero-filled</b><br>NMSE {nmse(zero_filled, truth):.2g}"
+    _place(panels, 1, _photo(zero_filled), title, leader=1)
+    _place(panels, 2, _photo(recovered), f"<b>Recovered</b><br>{heading('joint')}", leader=1)
+    for panel in range(3):
+        panels.axis("y", panel, domain=[0.27, 1])
+    tint = colour("divsbl")
+    area = {"fill": "tozeroy", "fillcolor": faded(tint, 0.35)}
+    panels.add(3, line(copies, tint, "Strength", start=-(len(copies) // 2)) | area)
+    panels.axis("x", 3, "Shift of each copy, in rows", domain=[0.09, 1])
+    panels.axis("y", 3, "Strength", domain=[0, 0.22], range=[0, 1.05], tickvals=[0, 1])
+    meta = {"drag": {"axes": "xy", "brush": 2 * radius}, "narrow": {"height": 270}}
+    return panels.figure(height=376, margin={"l": 0, "r": 0, "t": 42, "b": 48}, meta=meta)

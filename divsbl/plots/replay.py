@@ -83,7 +83,8 @@ def replay(
         for k in np.unique(np.linspace(0, len(history) - 1, MOST_FRAMES).round().astype(int))
     ]
     narrow = _arrange(panels, len(states), len(curves))
-    return panels.figure(frames, height=_HEIGHT, margin=_MARGIN, meta={"narrow": narrow})
+    meta = {"narrow": narrow, "open_at_end": True}
+    return panels.figure(frames, height=_HEIGHT, margin=_MARGIN, meta=meta)
 
 
 def _curves(history: list[Round], truth: Floats | None) -> dict[str, Floats]:

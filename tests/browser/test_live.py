@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.driver import settle, slider
-from divsbl.ui.pages.learn import LESSONS
+from divsbl.ui.pages.learn import COURSE, LESSONS
 
 PROJECTOR = {"viewport": {"width": 1280, "height": 720}}
 PHONE = {"viewport": {"width": 390, "height": 700}, "has_touch": True, "is_mobile": True}
@@ -77,29 +77,44 @@ def test_a_held_key_is_followed_without_flooding_the_server(visit):
 
 
 @pytest.mark.slow
-def test_each_lesson_fits_a_projector_with_its_answer(visit):
+def test_each_lesson_fits_a_projector_with_its_answer_and_its_formula(visit):
     page = visit("/Learn", **PROJECTOR)
     onward, explanation = (
         page.get_by_role("button", name="Next"),
         page.locator(".st-key-explanation"),
     )
     terms = explanation.get_by_test_id("stCaptionContainer")  # the last thing to be drawn
-    for number in range(1, len(LESSONS) + 1):
-        expect(page.locator("h1")).to_contain_text(f"{number}. ")
+    for number in COURSE:
+        lesson = LESSONS[number - 1]
+        expect(page.locator("h1")).to_have_text(lesson.title)
         expect(terms).to_have_count(1)
+        page.get_by_role("button", name="The formula").click()
+        formula = page.locator(".st-key-formula")
+        expect(formula.locator(".katex").first).to_be_visible()
+        expect(formula.locator(".katex-display")).to_have_count(lesson.formula.count("$$") // 2)
+        expect(formula.locator(".katex-error")).to_have_count(0)
+        expect(formula).not_to_contain_text("$")
+        expect(formula).to_be_in_viewport(ratio=0.99)
+        for line in formula.locator(".katex-display").all():
+            assert line.evaluate("line => line.scrollWidth - line.clientWidth") <= 2, lesson.title
+        page.keyboard.press("Escape")
+        expect(formula).to_be_hidden()
         expect(onward).to_be_in_viewport(ratio=1)
         page.get_by_role("button", name="Show answer").press("Enter")
         expect(terms).to_have_count(0)
         expect(explanation).to_contain_text(re.compile(r"\d"))
         expect(onward).to_be_in_viewport(ratio=1)
-        if number < len(LESSONS):
+        if number != COURSE[-1]:
             onward.press("Enter")
 
 
-def test_the_replay_opens_on_its_start_and_plays_from_the_keyboard(visit):
+def test_the_replay_opens_on_its_end_and_plays_from_the_keyboard(visit):
     page = visit("/Learn?lesson=3&snr=10")
     shown, estimate = page.locator(".player output"), page.locator(".subplot.xy .js-line").last
-    expect(shown).to_contain_text("Round 1 of")
+    expect(shown).to_have_text(re.compile(r"Round (\d\d) of \1"))
+    end = estimate.get_attribute("d")
+    page.get_by_role("slider", name="Round").press("Home")
+    expect(estimate).not_to_have_attribute("d", end)
     start = estimate.get_attribute("d")
     for name, expected in (("Step", 2), ("Step", 3), ("Back", 2)):
         page.get_by_role("button", name=name, exact=True).press("Enter")
@@ -139,6 +154,35 @@ def test_the_geometry_is_dragged_by_mouse_and_keys(visit):
     assert centre(found) == pytest.approx(centre(truth), abs=1)
 
 
+def drag_across(page, start, end):
+    """From and to shares of the width and height of the chart's panel that takes drags."""
+    box = page.locator(".chart .drag").bounding_box()
+    page.mouse.move(box["x"] + start[0] * box["width"], box["y"] + start[1] * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + end[0] * box["width"], box["y"] + end[1] * box["height"], steps=6)
+    page.mouse.up()
+
+
+def test_the_measurement_is_dragged_until_the_best_variance_is_zero(visit):
+    page = visit("/Learn?lesson=14")
+    drag_across(page, (0.8, 0.5), (0.6, 0.5))
+    expect(page.get_by_text("exactly 0")).to_be_visible()
+    page.wait_for_url(re.compile(r"y=0\.6"))
+    settle(page)
+    page.go_back()
+    expect(page.get_by_text("The best γ is 3.00")).to_be_visible()
+
+
+def test_frequencies_are_painted_and_come_back_with_the_link(visit):
+    page = visit("/Learn?lesson=11&lines=none&centre=0&radius=16")
+    drag_across(page, (0.01, 0.5), (0.99, 0.5))
+    painted = page.get_by_text(re.compile("^16% of k-space"))  # 32 of 192 rows, with wavy edges
+    expect(painted).to_be_visible()
+    page.wait_for_url(re.compile(r"96\.192\.16\.1"))
+    page.reload()
+    expect(painted).to_be_visible()
+
+
 def test_on_a_phone_swipes_scroll_and_the_controls_leave_the_result_in_view(visit):
     page = visit("/Learn", **PHONE)
     chart = page.locator(".chart")
@@ -146,11 +190,11 @@ def test_on_a_phone_swipes_scroll_and_the_controls_leave_the_result_in_view(visi
     assert scrolled(page) > 100
     expect(chart.get_by_role("button", name="Zoom out")).to_be_hidden()
     page.get_by_role("button", name="Next").tap()
-    expect(page.get_by_role("heading", name="2. The prior")).to_be_in_viewport()
+    expect(page.get_by_role("heading", name="Why sparsity works")).to_be_in_viewport()
     settle(page)
     assert scrolled(page) == 0
     page.go_back()
-    expect(page.locator("h1")).to_contain_text("1. Compressed sensing")
+    expect(page.locator("h1")).to_contain_text("Compressed sensing")
     page.get_by_test_id("stExpandSidebarButton").tap()
     settle(page)
     swipe(page, *thumb(page, "Position"), across=60)

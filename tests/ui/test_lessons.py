@@ -1,6 +1,7 @@
 """Home and the lessons: their figures and sentences, against runs made here."""
 
 import base64
+import contextlib
 import io
 import re
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 import plotly.graph_objects as go
 import pytest
 from PIL import Image
+from scipy.stats import norm
 from streamlit.testing.v1 import AppTest
 
 import divsbl
@@ -16,11 +18,21 @@ from divsbl.media.samples import app_folder
 from divsbl.plots import lessons as lesson_plots
 from divsbl.plots.photos import cropped_to
 from divsbl.plots.replay import MOST_FRAMES, replay
+from divsbl.problems.phase_transition import donoho_tanner
 from divsbl.settings import specs
 from divsbl.solvers.result import Round
-from divsbl.ui.lessons import diversity, geometry, neighbours, sensing, theory
+from divsbl.ui.lessons import (
+    diversity,
+    geometry,
+    matrices,
+    mri,
+    neighbours,
+    phase_diagram,
+    sensing,
+    theory,
+)
 from divsbl.ui.lessons.lesson import TERMS
-from divsbl.ui.pages.learn import LESSONS
+from divsbl.ui.pages.learn import COURSE, LESSONS
 from tests.support.charts import figures
 
 
@@ -67,9 +79,10 @@ def close(drawn, wanted):
 
 
 def test_released_links_keep_their_lessons():
-    assert [lesson.title for lesson in LESSONS[:7]] == [
+    assert [lesson.title for lesson in LESSONS[:10]] == [
         "Compressed sensing", "The prior", "Watch it learn", "The wrong block size",
-        "Why diversify", "How sure is it", "What the theory promises",
+        "Why diversify", "How sure is it", "What the theory promises", "Why sparsity works",
+        "Fitting against averaging", "What neighbours know",
     ]  # fmt: skip
 
 
@@ -89,13 +102,56 @@ def test_each_exercise_is_set_up_in_one_click_and_answered(number):
     assert lesson.settings(**link) == lesson.settings(**lesson.set_up) != lesson.settings()
     assert [part.proto.json for part in app.main.columns[0].get("bidi_component")] != before
     assert answer(press(app, "Show answer")) == lesson.answer(lesson.settings(**link))
+    assert_the_code_prints_the_pages_numbers(app)
+
+
+def assert_the_code_prints_the_pages_numbers(app):
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(app.code[0].value, {})
+    notes = [note["text"] for figure in figures(app) for note in figure["layout"]["annotations"]]
+    shown = " ".join([*(caption.value for caption in app.caption), answer(app), *notes])
+    number = re.compile(r"\d+(?:\.\d+)?(?:e-\d+)?%?")
+    found = number.findall(printed.getvalue())
+    assert found and set(found) <= set(number.findall(shown)), (printed.getvalue(), shown)
+    assert not re.search(r"from divsbl|divsbl\.\w+\.", app.code[0].value)  # public names only
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"lesson": 1, "data": "photo", "position": 0.2, "snr": "inf"},
+        {"lesson": 5, "toeplitz": False, "constraint": "none", "empty_blocks": False, "seed": 4},
+        {"lesson": 11, "lines": "none", "painted": "96.96.30.1_90.90.4.0"},
+        {"lesson": 14, "y": -2.5, "noise_std": 0.7},
+    ],
+)
+def test_the_code_follows_the_controls(link):
+    assert_the_code_prints_the_pages_numbers(open_page(**link, answer=True))
+
+
+def test_next_follows_the_course_and_the_contents_list_it_all():
+    assert sorted(COURSE) == list(range(1, len(LESSONS) + 1))
+    app = press(open_page(), "Next")
+    assert app.title[0].value == "Why sparsity works" and app.query_params["lesson"] == "8"
+    listed = [button.label.strip("*") for button in app.sidebar.button][: len(COURSE)]
+    assert listed == [LESSONS[number - 1].title for number in COURSE]
+    assert press(app, "Why the evidence").query_params["lesson"] == "14"
+
+
+def test_dual_ascent_is_offered_only_where_it_matters():
+    assert not open_page(lesson=5).selectbox
+    assert open_page(lesson=5, toeplitz=False).selectbox[0].label == "Dual ascent"
+
+
+def test_lesson_3_speaks_of_no_blocks_when_there_are_none():
+    assert "entries are pruned" in open_page(lesson=3, block_size=1).main.caption[0].value
 
 
 def test_next_hides_the_answer_and_an_answer_says_when_it_is_for_other_settings():
     app = press(open_page(lesson=2), "Show answer")
     assert app.slider[0].value == -0.95
     assert answer(app.slider[0].set_value(0.5).run()).startswith("*For the exercise's settings")
-    assert dict(press(app, "Previous").query_params) == {}
+    assert dict(press(app, "Previous").query_params) == {"lesson": "11"}
 
 
 @pytest.mark.parametrize(("rate", "verdict"), [(0.5, "recovers it well"), (0.02, "fails")])
@@ -107,7 +163,7 @@ def test_lesson_1_says_what_happened(rate, verdict):
     assert len(traces(figure, "y")[0]["y"]) == round(320 * rate)
     assert np.sum(x**2) == pytest.approx(320 * data.var(), rel=1e-4)
     assert np.sum((recovered - data) ** 2) == pytest.approx(np.sum((estimate - x) ** 2), rel=1e-3)
-    assert f"**{verdict}**: NMSE {error(estimate, x):.2g}" in app.caption[0].value
+    assert f"**{verdict}**: NMSE {error(estimate, x):.2g}" in app.main.caption[0].value
     assert sensing.large_count(np.array([0.1, -3.0, 0.0, 4.0])) == 2
 
 
@@ -118,8 +174,8 @@ def test_lesson_1s_photo_has_something_to_see(position):
 
 
 def test_lesson_2_draws_the_covariance():
-    matrices, _ = figures(open_page(lesson=2, r=0.5, left=1, middle=1, right=0))
-    g, b, product = (trace["z"] for trace in matrices["data"])
+    panels, _ = figures(open_page(lesson=2, r=0.5, left=1, middle=1, right=0))
+    g, b, product = (trace["z"] for trace in panels["data"])
     assert close(b[0], 0.5 ** np.arange(12)) and close(np.diag(g)[[0, 5, 11]], [1, 1, 0])
     assert close(product, g @ b @ g)
 
@@ -131,10 +187,10 @@ def test_lesson_3_replays_every_round_from_the_first(problem):
     (figure,) = figures(app)
     assert close(traces(figure, "μ")[0]["y"], result.history[0].mean)
     for frame, step in zip(figure["frames"], result.history, strict=True):
-        mean, spread, pruned, matrices, noise, cost, nmse = frame["data"]
+        mean, spread, pruned, blocks, noise, cost, nmse = frame["data"]
         assert close(mean["y"], step.mean) and close(spread["y"] ** 2, step.gamma)
         assert pruned["x"] == [9 * k + 4 for k in range(18) if not step.gamma[9 * k :][:9].any()]
-        assert np.isclose(matrices["z"][0, 1], step.r, atol=1e-6).any()
+        assert np.isclose(blocks["z"][0, 1], step.r, atol=1e-6).any()
         wanted = [step.noise_var**0.5, step.cost, error(step.mean, p.x)]
         assert close([dot["y"][0] for dot in (noise, cost, nmse)], wanted)
     assert f"{result.noise_std / p.noise_std:.0%} of the true" in answer(app)
@@ -182,8 +238,8 @@ def test_lesson_6_counts_the_intervals_that_hold(problem):
         shares.append(np.mean((np.abs(result.mean - p.x) <= 1.959964 * result.std)[p.x != 0]))
     app = open_page(lesson=6)
     assert traces(figures(app)[0], "DivSBL")[0]["y"][-1] == pytest.approx(np.mean(shares))
-    assert f"hold {np.mean(shares):.0%} of" in app.caption[0].value
-    assert ("too sure" in app.caption[0].value) == (np.mean(shares) < 0.9)
+    assert f"hold {np.mean(shares):.0%} of" in app.main.caption[0].value
+    assert ("too sure" in app.main.caption[0].value) == (np.mean(shares) < 0.9)
 
 
 def test_lesson_7_concludes_from_the_trials():
@@ -224,6 +280,56 @@ def test_lesson_10s_scores_and_errors_are_those_of_its_pictures():
         assert np.allclose(heat["z"], np.abs(pixels(picture) - pixels(original)), atol=0.01)
     steps = np.arange(8) + 2 * (np.arange(8) >= 4)  # rises by 3 at the border, and by 1 elsewhere
     assert neighbours.seam_ratio(np.add.outer(steps, steps), 4) == pytest.approx(3)
+
+
+def test_even_lines_fold_the_head_into_equal_copies():
+    head, (figure,) = divsbl.load_sample("head"), figures(open_page(lesson=11, centre=0))
+    _, zero_filled, _, copies = figure["data"]
+    folded = sum(np.roll(head, shift, axis=0) for shift in (0, 64, 128)) / 3
+    assert np.allclose(pixels(zero_filled), folded, atol=0.005)
+    assert close(copies["y"], np.arange(-96, 96) % 64 == 0)
+
+
+def test_as_many_random_lines_are_recovered_better_than_they_are_zero_filled():
+    even, random = (mri.kept_by(mri.Controls(lines=how)) for how in ("evenly", "at random"))
+    assert abs(even.sum() - random.sum()) <= 192 and (even != random).any()
+    head, (figure,) = divsbl.load_sample("head"), figures(open_page(lesson=11, lines="at random"))
+    kept, zero_filled, recovered = map(pixels, figure["data"][:3])
+    assert np.array_equal(kept > 0.4, random)
+    assert psnr(recovered, head) > psnr(zero_filled, head) + 2
+
+
+def test_coherence_and_singular_values_of_a_pair_of_columns():
+    phi = np.array([[1, -0.6], [0, 0.8]])
+    assert matrices.coherence(phi) == pytest.approx(0.6)
+    assert close(matrices.singular_values(phi, 2), np.sqrt([1.6, 0.4]))
+
+
+def test_the_curve_agrees_with_the_statistical_dimension():
+    """Amelunxen, Lotz, McCoy and Tropp (2014) give M/N for each K/N by another route."""
+    z = np.linspace(0, 6, 6001)
+    excess = 2 * ((1 + z**2) * norm.sf(z) - z * norm.pdf(z))
+    for sparsity in (0.02, 0.2, 0.6):
+        rate = np.min(sparsity * (1 + z**2) + (1 - sparsity) * excess)
+        assert np.interp(rate, *donoho_tanner()) == pytest.approx(sparsity / rate, abs=1e-3)
+
+
+def test_the_diagram_shows_the_trials_that_are_done():
+    app = open_page(lesson=13, answer=True).run()
+    cells = [trace["z"] for trace in figures(app)[0]["data"] if trace["type"] == "heatmap"]
+    assert np.isnan(np.delete(cells, 3, axis=2)).all() and "14% done" in app.main.caption[0].value
+    pursuit, _, sbl, ours = np.array(cells)[:, :, 3]
+    assert list(pursuit[phase_diagram.SHARES < 0.25]) == [1, 1] and not pursuit[-3:].any()
+    assert ours.sum() > sbl.sum() > pursuit.sum()
+
+
+@pytest.mark.parametrize(("y", "best"), [(2.0, 3.0), (-1.0, 0.0), (0.3, 0.0)])
+def test_the_evidence_is_a_normal_density_with_its_peak_marked(y, best):
+    (figure,) = figures(open_page(lesson=14, y=y))
+    fit, complexity, total = (traces(figure, n)[0] for n in ("Fit", "Complexity", "Their sum"))
+    assert close(total["y"], norm.logpdf(y, scale=np.sqrt(total["x"] + 1)))
+    assert close(fit["y"] + complexity["y"], total["y"]) and (np.diff(fit["y"]) > 0).all()
+    assert traces(figure, "Best")[0]["x"] == [best] == [total["x"][total["y"].argmax()]]
 
 
 def test_home_recovers_its_photo_from_the_share_that_it_states():

@@ -60,7 +60,8 @@ class Chart {
     const enlarge = button("⤢", () => (document.fullscreenElement ? document.exitFullscreen() : this.root.requestFullscreen()),
       { "aria-label": "Enlarge", title: "Enlarge" });
     const tools = html("div", { class: "tools" }, this.unzoom, ...saves, enlarge);
-    this.stage = html("div", { class: "stage" }, this.plot, this.lights, tools);
+    this.drag = new DragArea((event) => this.pointAt(event), (points) => this.send("dragged", points));
+    this.stage = html("div", { class: "stage" }, this.plot, this.lights, this.drag.root, tools);
     this.root = html("div", { class: "chart" }, this.player.bar, this.stage);
     parent.append(this.root);
     this.listen();
@@ -115,6 +116,7 @@ class Chart {
       await Plotly.react(this.plot, structuredClone(figure.data), { ...layout, uirevision, template: this.theme }, CONFIG);
       this.stage.style.minHeight = "";
       this.light(this.lit);
+      this.placeDrag();
       if (isNew) {
         this.plot.on("plotly_relayout", () => { this.unzoom.hidden = false; this.light(this.lit); });
         this.plot.on("plotly_doubleclick", () => setTimeout(() => this.zoomOut()));
@@ -151,11 +153,17 @@ class Chart {
         .map((panel) => ({ name, box: boxOn(panel.x, panel.y, x, y) })));
   }
 
+  placeDrag() {
+    const { axes, brush = 0 } = this.figure.layout.meta?.drag ?? {};
+    const panel = panelsOf(this.plot).find(({ x, y }) => x.name + y.name === axes);
+    if (!panel || !this.data.events.includes("dragged")) return fill(this.drag.root, { hidden: "" });
+    this.drag.cover(axes, boxOn(panel.x, panel.y), Math.abs(panel.x.pixelAt(brush) - panel.x.pixelAt(0)));
+  }
+
   light(name) {
     this.lit = name;
     const boxes = name ? this.regions().filter((region) => region.name === name) : [];
-    this.lights.replaceChildren(...boxes.map(({ box }) =>
-      html("div", { style: Object.entries(box).map(([side, pixels]) => `${side}: ${pixels}px`).join(";") })));
+    this.lights.replaceChildren(...boxes.map(({ box }) => html("div", { style: styleOf(box) })));
   }
 
   pointTo(point) {

@@ -7,6 +7,9 @@ shape : the height over the width, for a figure that keeps it.
 regions : boxes such as `{"name": "block 3", "axes": "xy2", "x": [23.5, 31.5]}`, with an optional
     "y". Without "axes" it lies in every panel. Pointing at one lights all of that name, in every
     chart of the page, without a rerun.
+    "y". Pointing at one lights all of that name, in every chart of the page, without a rerun.
+drag : `{"axes": "xy", "brush": 8}` names the panel that `on_drag` listens to, and the width of the
+    pointer's trail in the data's units.
 """
 
 import base64
@@ -17,6 +20,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.resources import files
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -46,15 +50,19 @@ def chart(
     key: str = "",
     on_click: Callable[[Point], object] | None = None,
     on_hover: Callable[[Point], object] | None = None,
+    on_drag: Callable[[list[Point]], object] | None = None,
 ) -> None:
     """Draw a figure above its caption.
 
     `name` says what it shows, and names its downloads after the page's name. While the `key`, or
     else the name, stays the same, the chart is redrawn in place. `on_click` runs before the page
-    is drawn again, and so does `on_hover` once the pointer rests.
+    is drawn again, and so does `on_hover` once the pointer rests. `on_drag` gets the path so far,
+    again and again while it grows.
     """
     content, given = content_of(figure), {"clicked": on_click, "hovered": on_hover}
     on = {event: partial(_forward, handle) for event, handle in given.items() if handle}
+    if on_drag:
+        on["dragged"] = partial(_forward_paths, on_drag)
     layout = {part: value for part, value in content["layout"].items() if part != "template"}
     data = {
         "figure": _as_json({**content, "layout": layout}),
@@ -63,7 +71,9 @@ def chart(
         "events": list(on),
         "plotly": _plotly_address(),
     }
-    mount("chart", data, key=key or name, on=on, uses=("chart_player",), isolated=False)
+    mount(
+        "chart", data, key=key or name, on=on, uses=("chart_player", "chart_drag"), isolated=False
+    )
     if caption:
         st.caption(caption)
 
@@ -84,6 +94,16 @@ def _forward(handle: Callable[[Point], object], sent: Any) -> None:
             "region": str() | None as region,
         } if math.isfinite(x + y):
             handle(Point(x, y, axes, region))
+
+
+def _forward_paths(handle: Callable[[Any], object], sent: Any) -> None:
+    """A null stands between one drag and the next."""
+    for _, points in groupby(sent if isinstance(sent, list) else [], key=bool):
+        path: list[Point] = []
+        for point in points:
+            _forward(path.append, point)
+        if path:
+            handle(path)
 
 
 def _packed(values: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Lesson 9: DivSBL fits its variances and can overfit; DivSBL-EP averages over them."""
+"""DivSBL fits its variances and can overfit; DivSBL-EP averages over them."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ from divsbl.ui.lessons.lesson import (
     error_of,
     errors_by_round,
     generated,
+    keywords,
     sensing_setting,
     solved,
 )
@@ -70,6 +71,15 @@ def answer(controls: Controls) -> str:
     return text
 
 
+def code(controls: Controls) -> str:
+    return f"""
+problem = divsbl.make_problem({keywords(controls)})
+for method in {_METHODS}:
+    result = divsbl.solve(problem.phi, problem.y, method, block_size={_SIZE})
+    print(method, f"NMSE {{divsbl.nmse(result.mean, problem.x):.2g}}")
+"""
+
+
 LESSON = Lesson(
     title="Fitting against averaging",
     idea="DivSBL **fits** a variance to every entry: more numbers than it has measurements, so it "
@@ -79,11 +89,15 @@ LESSON = Lesson(
     formula=r"""
 Fitting picks the one most likely prior, and believes it:
 
-$$\hat\gamma = \arg\max_\gamma\, p(y \mid \gamma), \qquad \hat x = \mathbb E[x \mid y, \hat\gamma]$$
+$$
+\hat\gamma = \arg\max_\gamma\, p(y \mid \gamma), \qquad \hat x = \mathbb E[x \mid y, \hat\gamma]
+$$
 
 Averaging weighs every prior by how well it explains $y$:
 
-$$\hat x = \sum_\gamma p(\gamma \mid y)\; \mathbb E[x \mid y, \gamma]$$
+$$
+\hat x = \sum_\gamma p(\gamma \mid y)\; \mathbb E[x \mid y, \gamma]
+$$
 
 In DivSBL-EP each entry's variance is one of a few levels, and tends to be its neighbour's. The sum
 has too many terms to write out, so expectation propagation (EP) approximates it.
@@ -93,4 +107,5 @@ has too many terms to write out, so expectation propagation (EP) approximates it
     exercise="Lower the SNR to 5 dB. Which method wins, and what does each make of the noise?",
     set_up={"snr": 5.0},
     answer=answer,
+    code=code,
 )

@@ -1,4 +1,4 @@
-"""Lesson 4: a variance for each entry makes the preset block size matter less."""
+"""A variance for each entry makes the preset block size matter less."""
 
 from dataclasses import dataclass
 
@@ -16,6 +16,7 @@ from divsbl.ui.lessons.lesson import (
     Lesson,
     error_of,
     generated,
+    keywords,
     sensing_setting,
     solved,
 )
@@ -23,6 +24,7 @@ from divsbl.ui.lessons.lesson import (
 Case = tuple[str, int]  # a method and its preset block size
 
 _WITH_BLOCKS = ("divsbl", "bsbl")
+_SIGNAL = {**LONG_SIGNAL, "sample_rate": 0.45}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +37,7 @@ class Controls(Settings):
 
 
 def _run(controls: Controls, cases: list[Case]) -> tuple[Problem, dict[Case, Result]]:
-    problem = generated({**LONG_SIGNAL, "sample_rate": 0.45, **vars(controls)})
+    problem = generated({**_SIGNAL, **vars(controls)})
     solvers = [Solver.create(method, {"block_size": size}) for method, size in cases]
     return problem, dict(zip(cases, solved([(solver, problem) for solver in solvers]), strict=True))
 
@@ -77,6 +79,17 @@ def answer(controls: Controls) -> str:
     )
 
 
+def code(controls: Controls) -> str:
+    return f"""
+shape = dict({keywords(_SIGNAL)})
+problem = divsbl.make_problem(**shape, {keywords(controls, "snr", "seed")})
+for size in ({controls.small}, {controls.medium}, {controls.large}):
+    for method in {_WITH_BLOCKS}:
+        result = divsbl.solve(problem.phi, problem.y, method, block_size=size)
+        print(method, f"L = {{size}} · NMSE {{divsbl.nmse(result.mean, problem.x):.2g}}")
+"""
+
+
 LESSON = Lesson(
     title="The wrong block size",
     idea="Nobody knows the true blocks. BSBL must give a whole preset block one variance; DivSBL "
@@ -96,4 +109,5 @@ LESSON = Lesson(
     "lands where the signal is zero?",
     set_up={"large": 250},
     answer=answer,
+    code=code,
 )

@@ -1,4 +1,4 @@
-"""Lesson 6: how often credible intervals really hold the truth."""
+"""How often credible intervals really hold the truth."""
 
 from dataclasses import dataclass, replace
 
@@ -16,6 +16,7 @@ from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     generated,
+    keywords,
     sensing_setting,
     solved,
 )
@@ -88,13 +89,29 @@ def answer(controls: Controls) -> str:
     )
 
 
+def code(controls: Controls) -> str:
+    told = ", noise_std=problem.noise_std" if controls.known_noise else ""
+    return f"""
+settings = dict(kind="{controls.signal}", {keywords(controls, "sample_rate", "snr")})
+held = []
+for seed in range({controls.seed}, {controls.seed + _TRIALS}):
+    problem = divsbl.make_problem(seed=seed, **settings)
+    result = divsbl.solve(problem.phi, problem.y, "divsbl", block_size=6{told})
+    lower, upper = result.interval({_CLAIMED})
+    held.append(np.mean(((lower <= problem.x) & (problem.x <= upper))[problem.x != 0]))
+print(f"The intervals hold {{np.mean(held):.0%}} of the true non-zeros")
+"""
+
+
 LESSON = Lesson(
     title="How sure is it",
     idea="A 95% interval should hold the truth 95% of the time. A method that **fits** its "
     "variances and then treats them as known tends to be too sure, and falls under the dashes.",
     terms=("Interval", "SBL", "SNR", "M/N"),
     formula=r"""
-$$\mu_j \pm z_{(1+p)/2} \sqrt{\Sigma_{jj}}$$
+$$
+\mu_j \pm z_{(1+p)/2} \sqrt{\Sigma_{jj}}
+$$
 
 is conditional on the fitted $\gamma$, $B_i$ and $\sigma^2$, and has zero width for a pruned
 coefficient. DivSBL-EP (this project's method) and the horseshoe average over the variances, and
@@ -106,4 +123,5 @@ use the quantiles of the result.
     "intervals honest?",
     set_up={"known_noise": True},
     answer=answer,
+    code=code,
 )

@@ -1,6 +1,7 @@
-"""Lesson 5: a B for each block helps to tell full blocks from empty ones."""
+"""A B for each block helps to tell full blocks from empty ones."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,18 +9,16 @@ from divsbl.arrays import Floats
 from divsbl.pipelines.engine import Solver
 from divsbl.plots.lessons import learning_curves
 from divsbl.problems.problem import Problem
-from divsbl.problems.sensing import Sensing
-from divsbl.problems.streams import Stream, random_stream
-from divsbl.problems.synthetic import ar1_draw
 from divsbl.settings import Settings, setting
 from divsbl.solvers.result import Result
 from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     errors_by_round,
+    generated,
+    keywords,
     sensing_setting,
     solved,
-    trial_seed,
 )
 
 _MODES = {
@@ -28,6 +27,7 @@ _MODES = {
     "identity": "No correlation",
 }
 _N, _SIZE, _BLOCKS, _TRIALS, _ROUNDS = 160, 10, 4, 6, 40
+_SIGNAL = {"length": _N, "blocks": _BLOCKS, "block_length": _SIZE, "sample_rate": 0.4, "snr": 20}
 _EARLY = 10  # the round in which the answer compares the correlations
 
 
@@ -64,12 +64,14 @@ class Course:
 
 
 def _problem(controls: Controls, trial: int) -> Problem:
-    sensing = Sensing(sample_rate=0.4, snr=20, seed=trial_seed(controls.seed, trial))
-    rng, blocks = random_stream(sensing.seed, Stream.SIGNAL), np.zeros((_N // _SIZE, _SIZE))
-    for number, block in enumerate(rng.choice(len(blocks), _BLOCKS, replace=False)):
-        blocks[block] = ar1_draw(_SIZE, (controls.first_r, controls.second_r)[number % 2], rng)
-    phi, x = sensing.matrix(_N), blocks.ravel()
-    y = sensing.measure(phi, x)[0]
+    """One seed puts two signals' blocks in the same places. Half are taken from each."""
+    first, second = (
+        generated(_SIGNAL | {"correlation": r, "seed": controls.seed}, "homoscedastic", trial)
+        for r in (controls.first_r, controls.second_r)
+    )
+    one, other = np.asarray(first.x), np.asarray(second.x)
+    x = np.where(np.cumsum(one != 0) <= _BLOCKS * _SIZE // 2, one, other)
+    phi, y = first.phi, first.y + first.phi @ (x - one)
     return Problem(phi, y, x) if controls.empty_blocks else Problem(phi[:, x != 0], y, x[x != 0])
 
 
@@ -83,9 +85,15 @@ def _measures(result: Result, problem: Problem) -> Floats:
     return np.pad(np.array(rows), ((0, 0), (0, _ROUNDS - len(history))), "edge")
 
 
+def _options(controls: Controls) -> dict[str, Any]:
+    options: dict[str, Any] = {"block_size": _SIZE, "max_iter": _ROUNDS, "tol": 0}
+    if not controls.toeplitz:
+        options |= {"toeplitz": False, "constraint": controls.constraint}
+    return options
+
+
 def _course(controls: Controls, correlation: str) -> Course:
-    options = {"block_size": _SIZE, "max_iter": _ROUNDS, "tol": 0, "correlation": correlation}
-    options |= {"toeplitz": controls.toeplitz, "constraint": controls.constraint}
+    options = _options(controls) | {"correlation": correlation}
     problems = [_problem(controls, trial) for trial in range(_TRIALS)]
     results = solved([(Solver.create("divsbl", options), p) for p in problems], history=True)
     return Course(*np.mean(list(map(_measures, results, problems)), axis=0))
@@ -98,8 +106,6 @@ def draw(controls: Controls) -> None:
         f"Means over {_TRIALS} signals. NMSE ends at {own:.2g} with a B for each block, "
         f"{common:.2g} with one common B, and {none:.2g} with no correlation."
     )
-    if controls.toeplitz and controls.constraint != Controls().constraint:
-        caption += " Dual ascent does nothing while the Toeplitz correction is on: see the formula."
     figure = learning_curves(
         {name: (c.error, c.strength, c.empty_left) for name, c in courses.items()}
     )
@@ -122,15 +128,38 @@ def answer(controls: Controls) -> str:
     )
 
 
+def code(controls: Controls) -> str:
+    kept = "slice(None)" if controls.empty_blocks else "x != 0"
+    return f"""
+shape = dict({keywords(_SIGNAL)})
+options = dict({keywords(_options(controls))})
+for mode in {tuple(_MODES)}:
+    errors = []
+    for seed in range({controls.seed}, {controls.seed + _TRIALS}):
+        one, other = (divsbl.make_problem("homoscedastic", correlation=r, seed=seed, **shape)
+                      for r in ({controls.first_r}, {controls.second_r}))
+        x = np.where(np.cumsum(one.x != 0) <= {_BLOCKS * _SIZE // 2}, one.x, other.x)
+        y, kept = one.y + one.phi @ (x - one.x), {kept}
+        result = divsbl.solve(one.phi[:, kept], y, correlation=mode, **options)
+        errors.append(divsbl.nmse(result.mean, x[kept]))
+    print(mode, f"{{np.mean(errors):.2g}}")
+"""
+
+
 LESSON = Lesson(
     title="Why diversify",
     idea="One common B is an average over all blocks, **the empty ones included**. With a B of its "
     "own, a block with signal learns its correlation early, and the empty ones can be pruned.",
     terms=("B", "r", "Pruned", "NMSE"),
     formula=r"""
-$$U_i = G_i^{-1} S^i G_i^{-1}, \qquad B = \tfrac1g \sum_i U_i, \qquad
+$$
+U_i = G_i^{-1} S^i G_i^{-1}, \qquad B = \tfrac1g \sum_i U_i
+$$
+
+$$
 B_i = \frac{U_i}{1 + 2\lambda_i}, \qquad
-\lambda_i \leftarrow \lambda_i + \tfrac1k (\log\det B_i - \log\det B)$$
+\lambda_i \leftarrow \lambda_i + \tfrac1k (\log\det B_i - \log\det B)
+$$
 
 The last two steps are the **dual ascent**. All that it does is divide each $B_i$ by a number.
 
@@ -143,4 +172,6 @@ leaves that ratio as it is, so dual ascent matters only with the correction off.
     exercise="Give every true block r = 0.95, so that one common B is the true model. Does it win?",
     set_up={"first_r": 0.95, "second_r": 0.95, "toeplitz": True, "empty_blocks": True},
     answer=answer,
+    code=code,
+    shown_when={"constraint": lambda controls: not controls.toeplitz},
 )

@@ -1,4 +1,4 @@
-"""Lesson 8: why preferring sparse answers works, with two unknowns and one measurement."""
+"""Why preferring sparse answers works, with two unknowns and one measurement."""
 
 from dataclasses import dataclass
 
@@ -91,6 +91,20 @@ def answer(controls: Controls) -> str:
     )
 
 
+def code(controls: Controls) -> str:
+    return f"""from scipy.optimize import linprog
+
+x, angle = np.array([{controls.x1}, {controls.x2}]), np.radians({controls.angle})
+phi = np.array([[np.cos(angle), np.sin(angle)]])
+circle = np.linalg.pinv(phi) @ phi @ x
+# The diamond's x is its positive part less its negative part.
+parts = linprog(np.ones(4), A_eq=np.hstack([phi, -phi]), b_eq=phi @ x).x
+for name, estimate in (("circle", circle), ("diamond", parts[:2] - parts[2:])):
+    error = divsbl.nmse(estimate, x)
+    print(name, "finds the truth" if error < {_EXACT} else f"misses it (NMSE {{error:.2g}})")
+"""
+
+
 LESSON = Lesson(
     title="Why sparsity works",
     idea="One measurement of two unknowns leaves a whole line of answers. Grow a shape from zero "
@@ -98,8 +112,10 @@ LESSON = Lesson(
     "where one entry is zero.",
     terms=("Sparse", "NMSE"),
     formula=r"""
-$$\text{circle: } \min\; x_1^2 + x_2^2 \qquad \text{diamond: } \min\; |x_1| + |x_2|
-\qquad \text{both with } \Phi x = y$$
+$$
+\text{circle: } \min\; x_1^2 + x_2^2 \qquad \text{diamond: } \min\; |x_1| + |x_2|
+\qquad \text{both with } \Phi x = y
+$$
 
 The circle is the least-norm method, and the diamond is basis pursuit. DivSBL does not use the
 diamond itself. Its prior, with a variance fitted to each entry, likewise favours answers that lie
@@ -111,4 +127,5 @@ on the axes.
     "still find it?",
     set_up={"x1": 1.5, "x2": 0.0, "angle": 60},
     answer=answer,
+    code=code,
 )

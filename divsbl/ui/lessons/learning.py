@@ -1,6 +1,8 @@
-"""Lesson 3: the rounds of Algorithm 1, one at a time."""
+"""The rounds of Algorithm 1, one at a time."""
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from divsbl.pipelines.engine import Solver
 from divsbl.plots.coefficients import strongest_blocks
@@ -14,6 +16,7 @@ from divsbl.ui.lessons.lesson import (
     block_setting,
     errors_by_round,
     generated,
+    keywords,
     sensing_setting,
     solved,
 )
@@ -39,11 +42,20 @@ def _run(controls: Controls) -> tuple[Problem, Result]:
 def draw(controls: Controls) -> None:
     problem, result = _run(controls)
     errors, blocks = errors_by_round(result, problem), len(result.correlations or [])
+    caption = (
+        f"Grey is the truth. In {result.n_iter} rounds NMSE goes from {errors[0]:.2g} to "
+        f"{errors[-1]:.2g}"
+    )
+    if controls.block_size == 1:
+        caption += f", and {np.count_nonzero(result.gamma == 0)} entries are pruned to γ = 0."
+    else:
+        caption += (
+            f", and {blocks - len(strongest_blocks(result))} of {blocks} blocks are pruned (✕). "
+            "Bᵢ is shown for the blocks that end strongest."
+        )
     chart(
         replay(result.history or [], problem.x, problem.noise_std, controls.block_size),
-        f"Grey is the truth. In {result.n_iter} rounds NMSE goes from {errors[0]:.2g} to "
-        f"{errors[-1]:.2g}, and {blocks - len(strongest_blocks(result))} of {blocks} blocks are "
-        "pruned (✕). Bᵢ is shown for the blocks that end strongest.",
+        caption,
         name="rounds",
     )
 
@@ -65,10 +77,22 @@ def answer(controls: Controls) -> str:
     )
 
 
+def code(controls: Controls) -> str:
+    return f"""
+problem = divsbl.make_problem({keywords(controls, "sample_rate", "snr", "seed")})
+options = dict(block_size={controls.block_size}, max_iter={_MOST_ROUNDS}, history=True)
+result = divsbl.solve(problem.phi, problem.y, **options)
+errors = [divsbl.nmse(step.mean, problem.x) for step in result.history]
+print(f"In {{result.n_iter}} rounds NMSE goes from {{errors[0]:.2g}} to {{errors[-1]:.2g}}")
+print(f"σ = {{result.noise_std:.2g}}")
+"""
+
+
 LESSON = Lesson(
     title="Watch it learn",
     idea="Each round estimates x under the current prior, then refits the prior to that estimate. "
-    "Variances that explain nothing shrink, until their blocks are **pruned**. Press Play.",
+    "Variances that explain nothing shrink, until their blocks are **pruned**. Play shows it "
+    "from the start.",
     terms=("γ", "Pruned", "σ", "Cost", "NMSE"),
     formula=r"""
 With $S^i = \Sigma^i + \mu^i \mu^{i\top}$, a round of Algorithm 1 is:
@@ -89,4 +113,5 @@ The cost is $y^\top C^{-1} y + \log\det C$ with $C = \sigma^2 I + \Phi \Sigma_0 
     exercise="At an SNR of 10 dB, does the estimate of the noise reach the truth (dashed)?",
     set_up={"snr": 10.0},
     answer=answer,
+    code=code,
 )

@@ -1,7 +1,8 @@
 """What a lesson is made of."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ from divsbl.ui.state.store import Store
 from divsbl.ui.work.jobs import Size
 from divsbl.ui.work.maps import mapping
 from divsbl.ui.work.requests import result_of
+
+# Without noise, DivSBL's automatic threshold prunes late, and empty blocks spoil the fit.
+NOISELESS_THRESHOLD = 3e-3
 
 # Each lesson can be opened alone, so each explains the terms that it uses.
 TERMS = {
@@ -42,6 +46,14 @@ TERMS = {
     "Overfitting": "is following the noise in the measurements, so that the estimate gets worse.",
     "Tile": "is one of the small squares into which a picture is cut to be measured.",
     "Sparse": "means that most entries are zero.",
+    "k-space": "is a picture's frequencies. Its centre holds the shapes, and its rim the detail.",
+    "Zero-filled": "is the picture that results if every missing frequency is taken as zero.",
+    "Coherence": "is the largest likeness of two columns of Φ: 0 is at right angles, 1 the same.",
+    "Singular values": "say how much a matrix stretches or shrinks a vector. 1 keeps its length.",
+    "K": "is the number of non-zeros.",
+    "Basis pursuit": "picks the x that fits y with the smallest sum of |xⱼ|.",
+    "OMP": "adds one column at a time: the one that best matches what is left of y.",
+    "Evidence": "is how likely the measurement is under a prior, with x averaged out.",
     "PSNR": "scores a picture in decibels. Higher is better, and 3 dB more halves the squared "
     "error.",
 }
@@ -53,7 +65,8 @@ class Lesson:
 
     `settings` become the controls, and `draw` gets their values. `set_up` holds the values that
     the exercise asks for. `answer` gets the visitor's settings with those in place, and answers
-    from a run. `terms` are keys of `TERMS`.
+    from a run. `code` is a program that prints the lesson's numbers for the values that it gets.
+    `terms` are keys of `TERMS`. A setting in `shown_when` has a control only while its test holds.
     """
 
     title: str
@@ -65,6 +78,19 @@ class Lesson:
     exercise: str
     set_up: Mapping[str, Any]
     answer: Callable[[Any], str]
+    code: Callable[[Any], str]
+    shown_when: Mapping[str, Callable[[Any], bool]] = field(default_factory=dict)
+
+
+def keywords(values: Settings | Mapping[str, Any], *names: str) -> str:
+    """The named values, or else all, as the arguments of a call.
+
+    >>> keywords({"snr": float("inf"), "data": "guitar"})
+    "snr=float('inf'), data='guitar'"
+    """
+    given = values if isinstance(values, Mapping) else vars(values)
+    texts = {n: "float('inf')" if v == math.inf else repr(v) for n, v in given.items()}
+    return ", ".join(f"{name}={texts[name]}" for name in names or texts)
 
 
 def lesson_store(settings: type[Settings]) -> Store:

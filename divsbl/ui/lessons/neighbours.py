@@ -1,4 +1,4 @@
-"""Lesson 10: tiles that are recovered together do better than tiles recovered alone."""
+"""Tiles that are recovered together do better than tiles recovered alone."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from divsbl.problems.sensing import Sensing
 from divsbl.settings import Settings, setting
 from divsbl.solvers.registry import label
 from divsbl.ui.components.chart import chart
-from divsbl.ui.lessons.lesson import Lesson, sensing_setting
+from divsbl.ui.lessons.lesson import Lesson, keywords, sensing_setting
 from divsbl.ui.work.requests import result_of
 
 _METHODS = ("divsbl", "linear", "joint")
@@ -75,6 +75,19 @@ def answer(controls: Controls) -> str:
     )
 
 
+def code(controls: Controls) -> str:
+    return f"""
+picture = divsbl.load_sample("{controls.picture}")
+side = min(picture.shape[:2])
+square = picture[:side, (picture.shape[1] - side) // 2 :][:, :side]
+layout = dict({keywords(_LAYOUT, "grey", "size", "tile")})
+sensing = dict({keywords(controls, "sample_rate", "snr", "seed")})
+for method in {_METHODS}:
+    run = divsbl.reconstruct(square, method, **layout, **sensing)
+    print(method, f"PSNR {{run.metrics['psnr']:.1f}} dB")
+"""
+
+
 LESSON = Lesson(
     title="What neighbours know",
     idea="DivSBL starts each tile from nothing. The **linear** filter learns from all tiles which "
@@ -85,8 +98,10 @@ LESSON = Lesson(
 The linear filter fits one variance $\gamma_k$ to each cosine wave $k$, from all tiles together.
 Every tile is then the same matrix times its measurements:
 
-$$\hat x = \Gamma \Phi^\top (\sigma^2 I + \Phi \Gamma \Phi^\top)^{-1} y, \qquad
-\Gamma = \mathrm{diag}(\gamma)$$
+$$
+\hat x = \Gamma \Phi^\top (\sigma^2 I + \Phi \Gamma \Phi^\top)^{-1} y, \qquad
+\Gamma = \mathrm{diag}(\gamma)
+$$
 
 The joint method repeats two steps. It makes each tile agree with its measurements. Then it removes
 noise from the whole picture, in small windows that cross the tiles' borders, keeping a coefficient
@@ -98,4 +113,5 @@ when it and its neighbours are large.
     "DivSBL?",
     set_up={"sample_rate": 0.15},
     answer=answer,
+    code=code,
 )

@@ -1,16 +1,17 @@
-"""Lesson 2: what DivSBL believes about a block before it sees any measurement."""
+"""What DivSBL believes about a block before it sees any measurement."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.plots.coefficients import matrices
 from divsbl.plots.lessons import draws
-from divsbl.problems.synthetic import ar1_draw
+from divsbl.problems.synthetic import generate_signal
 from divsbl.settings import Settings, setting
 from divsbl.ui.components.chart import chart
-from divsbl.ui.lessons.lesson import Lesson, sensing_setting
+from divsbl.ui.lessons.lesson import Lesson, keywords, sensing_setting
 
 _SIZE, _DRAWS, _COUNTED_DRAWS = 12, 4, 500
 
@@ -36,10 +37,15 @@ def _spread(controls: Controls) -> Floats:
     return np.sqrt(np.interp(np.arange(_SIZE), np.linspace(0, _SIZE - 1, 3), knots))
 
 
+def _blocks(controls: Controls, count: int) -> dict[str, Any]:
+    """The shape of a signal that is nothing but `count` blocks of unit variance."""
+    shape = {"length": count * _SIZE, "blocks": count, "block_length": _SIZE}
+    return shape | {"correlation": controls.r, "seed": controls.seed}
+
+
 def _draws(controls: Controls, count: int) -> Floats:
-    rng = np.random.default_rng(controls.seed)
-    paths = np.array([ar1_draw(_SIZE, controls.r, rng) for _ in range(count)])
-    return np.asarray(_spread(controls) * paths)
+    paths = generate_signal("homoscedastic", **_blocks(controls, count))
+    return _spread(controls) * paths.reshape(count, _SIZE)
 
 
 def _whose(controls: Controls) -> str:
@@ -76,15 +82,28 @@ def answer(controls: Controls) -> str:
     )
 
 
+def code(controls: Controls) -> str:
+    return f"""
+shape = dict({keywords(_blocks(controls, _COUNTED_DRAWS))})
+paths = divsbl.generate_signal("homoscedastic", **shape).reshape(-1, {_SIZE})  # draws from B
+knots = [{controls.left}, {controls.middle}, {controls.right}]
+gamma = np.interp(np.linspace(0, 2, {_SIZE}), [0, 1, 2], knots)
+draws = np.sqrt(gamma) * paths
+print(f"{{np.mean(draws[:, 1:] * draws[:, :-1] < 0):.0%}} of neighbours had opposite signs")
+"""
+
+
 LESSON = Lesson(
     title="The prior",
     idea="DivSBL describes each block by two things: how large each entry may be (**γ**), and how "
     "neighbours move together (**B**). Random draws show what it expects a block to look like.",
     terms=("Prior", "γ", "r", "SBL"),
     formula=r"""
-$$x_i \sim \mathcal N(0,\; G_i B_i G_i), \qquad
+$$
+x_i \sim \mathcal N(0,\; G_i B_i G_i), \qquad
 G_i = \mathrm{diag}(\sqrt{\gamma_{i1}}, \dots, \sqrt{\gamma_{iL}}), \qquad
-(B_i)_{jk} = r_i^{|j-k|}$$
+(B_i)_{jk} = r_i^{|j-k|}
+$$
 
 $B_i = I$ gives SBL. $G_i = \sqrt{\gamma_i}\, I$ with one $B$ for all blocks gives BSBL.
 """,
@@ -94,4 +113,5 @@ $B_i = I$ gives SBL. $G_i = \sqrt{\gamma_i}\, I$ with one $B$ for all blocks giv
     "older method has this prior?",
     set_up={"r": -0.95, "left": 1.0, "middle": 1.0, "right": 1.0},
     answer=answer,
+    code=code,
 )

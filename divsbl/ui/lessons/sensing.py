@@ -1,11 +1,10 @@
-"""Lesson 1: data is sparse in the right basis, so a few mixtures of it are enough."""
+"""Data is sparse in the right basis, so a few mixtures of it are enough."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.media.pictures.images import fitted, to_grey
 from divsbl.media.samples import sample_array, sample_sound
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver
@@ -18,12 +17,13 @@ from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
     Lesson,
     error_of,
+    keywords,
     sensing_setting,
     solved,
 )
 
 _FRAME, _TILE = 320, 20
-_PHOTO_WIDTH, _FACE_WIDTH, _EYE_ROW = 100, 82, 16
+_SHRINK, _FACE_WIDTH, _EYE_ROW = 4, 316, 60  # in the photo's pixels
 _GOOD, _ROUGH = 0.1, 0.5
 _RATES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
@@ -43,14 +43,19 @@ class Controls(Settings):
     snr: float = sensing_setting("snr", 30.0)
 
 
+def _start(controls: Controls) -> int:
+    if controls.data == "photo":
+        return round(controls.position * (_FACE_WIDTH - _SHRINK * _TILE))
+    return round(controls.position * (len(sample_sound(controls.data).samples) - _FRAME))
+
+
 def _samples(controls: Controls) -> Floats:
     """A frame of sound, or a square from the row of the photo that runs through the cat's eyes."""
     if controls.data == "photo":
-        photo = to_grey(fitted(sample_array("chelsea"), _PHOTO_WIDTH))[:, :_FACE_WIDTH]
-        left = round(controls.position * (photo.shape[1] - _TILE))
-        return photo[_EYE_ROW : _EYE_ROW + _TILE, left : left + _TILE]
-    sound = sample_sound(controls.data).samples[:, 0]
-    return sound[round(controls.position * (len(sound) - _FRAME)) :][:_FRAME]
+        side = _SHRINK * _TILE
+        square = sample_array("chelsea")[_EYE_ROW:, _start(controls) :][:side, :side]
+        return np.asarray(square.reshape(_TILE, _SHRINK, _TILE, -1).mean(axis=(1, 3)))
+    return sample_sound(controls.data).samples[_start(controls) :, 0][:_FRAME]
 
 
 def _basis(samples: Floats) -> Floats:
@@ -112,6 +117,27 @@ def answer(controls: Controls) -> str:
     )
 
 
+def code(controls: Controls) -> str:
+    start, side = _start(controls), _SHRINK * _TILE
+    if controls.data == "photo":
+        coefficients = f"""\
+square = divsbl.load_sample("chelsea")[{_EYE_ROW}:{_EYE_ROW + side}, {start}:{start + side}]
+tile = square.reshape({_TILE}, {_SHRINK}, {_TILE}, -1).mean(axis=(1, 3))  # smaller, and grey
+row, column = np.indices(tile.shape).reshape(2, -1)
+zigzag = np.lexsort((np.where((row + column) % 2, row, column), row + column))
+x = dctn(tile - tile.mean(), norm="ortho").ravel()[zigzag]"""
+    else:
+        coefficients = f"""\
+frame = divsbl.load_sample("{controls.data}").samples[{start}:{start + _FRAME}, 0]
+x = dctn(frame - frame.mean(), norm="ortho")"""
+    return f"""from scipy.fft import dctn
+
+{coefficients}
+run = divsbl.reconstruct(x, block_size=8, {keywords(controls, "sample_rate", "snr")})
+print(f"NMSE {{run.nmse:.2g}}")
+"""
+
+
 LESSON = Lesson(
     title="Compressed sensing",
     idea="Sounds and pictures look busy, but written as cosine waves their energy sits in a few "
@@ -119,7 +145,9 @@ LESSON = Lesson(
     "back.",
     terms=("DCT", "M/N", "NMSE", "SNR"),
     formula=r"""
-$$y = \Phi x + n$$
+$$
+y = \Phi x + n
+$$
 
 $x$ holds the $N$ coefficients, $\Phi$ is a random $M \times N$ matrix with $M < N$, and $n$ is
 Gaussian noise. Endless $x$ fit $y$; a prior that prefers few, clustered non-zeros picks one.
@@ -130,4 +158,5 @@ Gaussian noise. Endless $x$ fit $y$; a prior that prefers few, clustered non-zer
     "coefficient need?",
     set_up={"sample_rate": 0.1},
     answer=answer,
+    code=code,
 )

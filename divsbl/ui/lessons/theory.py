@@ -1,8 +1,9 @@
-"""Lesson 7: the paper's bound for exact recovery, beside live trials."""
+"""The paper's bound for exact recovery, beside live trials."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +14,17 @@ from divsbl.settings import Settings, setting
 from divsbl.solvers.result import Result
 from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
+    NOISELESS_THRESHOLD,
     Lesson,
     error_of,
     generated,
+    keywords,
     sensing_setting,
     solved,
 )
 
-_N, _EXACT, _THRESHOLD = 160, 1e-6, 3e-3
+_N, _EXACT = 160, 1e-6
+_OPTIONS = {"tol": 1e-7, "max_iter": 300, "prune_threshold": NOISELESS_THRESHOLD}
 _NEGLIGIBLE = 1e-6  # a γ below this share of the largest counts as zero
 
 
@@ -35,20 +39,27 @@ def _bound(controls: Controls) -> float:
     return (controls.measurements + 1) / (2 * controls.block_size)
 
 
-def _trials(controls: Controls) -> dict[int, tuple[Result, Problem]]:
-    """One noiseless trial for each number of true blocks, up to twice the bound."""
-    size = controls.block_size
-    counts = range(1, min(_N // size, math.ceil(2 * _bound(controls))) + 1)
-    shape = {
+def _counts(controls: Controls) -> range:
+    """The numbers of true blocks that are tried: up to twice the bound."""
+    return range(1, min(_N // controls.block_size, math.ceil(2 * _bound(controls))) + 1)
+
+
+def _shape(controls: Controls) -> dict[str, Any]:
+    return {
         "length": _N,
-        "block_length": size,
+        "block_length": controls.block_size,
         "correlation": 0.5,
         "sample_rate": controls.measurements / _N,
         "snr": math.inf,
         "seed": controls.seed,
     }
+
+
+def _trials(controls: Controls) -> dict[int, tuple[Result, Problem]]:
+    """One noiseless trial for each number of true blocks."""
+    counts, shape = _counts(controls), _shape(controls)
     problems = [generated(shape | {"blocks": count}, "homoscedastic") for count in counts]
-    options = {"block_size": size, "tol": 1e-7, "max_iter": 300, "prune_threshold": _THRESHOLD}
+    options = _OPTIONS | {"block_size": controls.block_size}
     solver = Solver.create("divsbl", options, known_noise=True)
     results = solved([(solver, problem) for problem in problems])
     return dict(zip(counts, zip(results, problems, strict=True), strict=True))
@@ -73,7 +84,7 @@ def draw(controls: Controls) -> None:
     chart(
         recovery_bound(errors, bound, _EXACT),
         f"{_tally(errors, bound)} DivSBL is told that there is no noise, and prunes below "
-        f"γ = {_THRESHOLD:g}.",
+        f"γ = {NOISELESS_THRESHOLD:g}.",
         name="recovery bound",
     )
 
@@ -101,6 +112,20 @@ def answer(controls: Controls) -> str:
     return text
 
 
+def code(controls: Controls) -> str:
+    return f"""
+shape = dict({keywords(_shape(controls))})
+options = dict(block_size={controls.block_size}, noise_std=0, {keywords(_OPTIONS)})
+exact = []
+for blocks in {_counts(controls)}:
+    problem = divsbl.make_problem("homoscedastic", blocks=blocks, **shape)
+    result = divsbl.solve(problem.phi, problem.y, **options)
+    if divsbl.nmse(result.mean, problem.x) < {_EXACT}:
+        exact.append(blocks)
+print("The most recovered exactly is", max(exact, default=0))
+"""
+
+
 LESSON = Lesson(
     title="What the theory promises",
     idea="The paper's Theorem 1: without noise, and with few enough true blocks, the best fit of "
@@ -120,4 +145,5 @@ bear this bound out.
     exercise="Lower M to 60, and the bound moves left. Does recovery stop where the bound does?",
     set_up={"measurements": 60},
     answer=answer,
+    code=code,
 )

@@ -4,16 +4,20 @@ from dataclasses import replace
 
 import streamlit as st
 
-from divsbl.settings import Spec
+from divsbl.settings import Settings, Spec
 from divsbl.ui import shell
 from divsbl.ui.lessons import (
     averaging,
     block_size,
     certainty,
     diversity,
+    evidence,
     geometry,
     learning,
+    matrices,
+    mri,
     neighbours,
+    phase_diagram,
     prior,
     sensing,
     theory,
@@ -34,7 +38,18 @@ LESSONS = (
     geometry.LESSON,
     averaging.LESSON,
     neighbours.LESSON,
+    mri.LESSON,
+    matrices.LESSON,
+    phase_diagram.LESSON,
+    evidence.LESSON,
 )
+PARTS = {
+    "Sparse recovery": (1, 8, 12, 11),
+    "How DivSBL works": (2, 14, 3, 4, 5),
+    "How well it works": (13, 7, 6, 9, 10),
+}
+COURSE = [number for part in PARTS.values() for number in part]
+_IMPORTS = "import numpy as np\nimport divsbl\n"
 _SPECS = {
     "lesson": Spec(1, "Lesson", "Each stands alone.", int, 1, len(LESSONS), name="lesson"),
     "answer": Spec(False, "Answer", "Whether the answer is shown.", bool, name="answer"),
@@ -50,17 +65,18 @@ def show() -> None:
         store = lesson_store(lesson.settings)
         adopt(parameters, store)
         with st.sidebar:
-            _sidebar(page, store)
+            _contents(page)
+            _controls(lesson, store)
         shell.publish(page, store)
         shell.scroll_to_top_on_change(number)
-        st.title(f"{number}\\. {lesson.title}", anchor=False)
+        st.title(lesson.title, anchor=False)
         st.markdown(lesson.idea)
         figure, aside = st.container(key="lesson").columns([69, 31])
-        _footer(page, lesson)
+        controls = lesson.settings(**store.changed)
+        _footer(page, lesson, controls)
         with aside.container(key="exercise"):
             _exercise(page, store, lesson)
             explanation = st.container(key="explanation")
-        controls = lesson.settings(**store.changed)
         with figure.container(key=f"figure {number}"):
             lesson.draw(controls)
         if page["answer"]:
@@ -71,15 +87,33 @@ def show() -> None:
             explanation.caption("\n\n".join(f"**{term}** {TERMS[term]}" for term in lesson.terms))
 
 
-def _sidebar(page: Store, store: Store) -> None:
-    page.choose(
-        "lesson",
-        range(1, len(LESSONS) + 1),
-        st.selectbox,
-        lambda number: f"{number}. {LESSONS[number - 1].title}",
-        then=lambda: page.reset("answer"),
-    )
+def _go_to(page: Store, number: int) -> None:
+    page.update({"lesson": number, "answer": False})
+
+
+def _contents(page: Store) -> None:
+    current = page["lesson"]
+    label = f"Contents · {COURSE.index(current) + 1} of {len(COURSE)}"
+    # A key for each lesson, so that the list closes when one is picked.
+    contents = st.popover(label, icon=":material/list:", width="stretch", key=f"contents {current}")
+    with contents.container(key="contents", gap=None):
+        for part, numbers in PARTS.items():
+            st.caption(part)
+            for number in numbers:
+                title = LESSONS[number - 1].title
+                st.button(
+                    f"**{title}**" if number == current else title,
+                    key=f"lesson {number}",
+                    type="tertiary",
+                    on_click=_go_to,
+                    args=(page, number),
+                )
+
+
+def _controls(lesson: Lesson, store: Store) -> None:
     for name in store.specs:
+        if not lesson.shown_when.get(name, lambda _: True)(lesson.settings(**store.changed)):
+            continue
         if name == "snr":
             store.snr()
         else:
@@ -101,18 +135,18 @@ def _exercise(page: Store, store: Store, lesson: Lesson) -> None:
             st.button("Show answer", key="reveal", on_click=reveal)
 
 
-def _footer(page: Store, lesson: Lesson) -> None:
-    def go_to(number: int) -> None:
-        page.update({"lesson": number, "answer": False})
-
-    number = page["lesson"]
+def _footer(page: Store, lesson: Lesson, controls: Settings) -> None:
+    place = COURSE.index(page["lesson"])
     with st.container(horizontal=True, gap="xsmall"):
-        st.popover("The formula").markdown(lesson.formula)
+        st.popover("The formula").container(key="formula").markdown(lesson.formula)
+        with st.popover("Copy the code").container(key="program"):
+            st.code(_IMPORTS + lesson.code(controls), wrap_lines=True)
         st.space("stretch")
-        if number > 1:
-            st.button("Previous", key="previous", on_click=go_to, args=(number - 1,))
-        if number < len(LESSONS):
-            title = LESSONS[number].title
-            st.button(f"Next: {title}", key="next", on_click=go_to, args=(number + 1,))
+        if place:
+            st.button("Previous", key="previous", on_click=_go_to, args=(page, COURSE[place - 1]))
+        if place + 1 < len(COURSE):
+            following = COURSE[place + 1]
+            title = LESSONS[following - 1].title
+            st.button(f"Next: {title}", key="next", on_click=_go_to, args=(page, following))
         elif st.button("Next: try a picture of your own", key="leave"):
             st.switch_page(shell.PAGES["Image"][0])
