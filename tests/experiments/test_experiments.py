@@ -197,6 +197,13 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_path):
 
         table = run_to_file(study, tmp_path / "cluster.csv", scheduler=address, progress=kill_one)
         assert workers[0].wait(10) != 0
+
+        def mine(phi, y):  # no worker could import this, as in a notebook
+            return np.linalg.pinv(phi) @ y
+
+        own = divsbl.compare([mine, "least-norm"], trials=2, scheduler=address)
+        errors = own.pivot_table("nmse", ["signal", "trial"], "method")
+        assert np.allclose(errors["mine"], errors["least-norm"]) and len(errors) == 4
     assert numbers(table) == numbers(run_to_file(study, tmp_path / "local.csv", workers=2))
 
 
