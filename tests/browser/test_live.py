@@ -156,7 +156,7 @@ def test_the_geometry_is_dragged_by_mouse_and_keys(visit):
 
 def drag_across(page, start, end):
     """From and to shares of the width and height of the chart's panel that takes drags."""
-    box = page.locator(".chart .drag").bounding_box()
+    box = page.locator(".drag-area").bounding_box()
     page.mouse.move(box["x"] + start[0] * box["width"], box["y"] + start[1] * box["height"])
     page.mouse.down()
     page.mouse.move(box["x"] + end[0] * box["width"], box["y"] + end[1] * box["height"], steps=6)

@@ -315,12 +315,18 @@ def test_the_curve_agrees_with_the_statistical_dimension():
 
 
 def test_the_diagram_shows_the_trials_that_are_done():
-    app = open_page(lesson=13, answer=True).run()
+    app = open_page(lesson=13, block_length=1, answer=True).run()
     cells = [trace["z"] for trace in figures(app)[0]["data"] if trace["type"] == "heatmap"]
     assert np.isnan(np.delete(cells, 3, axis=2)).all() and "14% done" in app.main.caption[0].value
     pursuit, _, sbl, ours = np.array(cells)[:, :, 3]
     assert list(pursuit[phase_diagram.SHARES < 0.25]) == [1, 1] and not pursuit[-3:].any()
-    assert ours.sum() > sbl.sum() > pursuit.sum()
+    assert f"DivSBL finds {3 * ours.sum():.0f}, SBL {3 * sbl.sum():.0f}," in answer(app)
+
+
+def test_divsbl_passes_the_others_when_the_non_zeros_come_in_blocks():
+    columns = [phase_diagram.Column(0.5, seed, 4, 3e-3) for seed in range(2)]
+    *others, ours = sum(phase_diagram.successes(None, column) for column in columns).sum(axis=1)
+    assert ours > max(others)
 
 
 @pytest.mark.parametrize(("y", "best"), [(2.0, 3.0), (-1.0, 0.0), (0.3, 0.0)])

@@ -7,7 +7,7 @@ class DragArea {
   constructor(pointAt, report) {
     this.report = report;
     this.trail = svg("polyline");
-    this.root = svg("svg", { class: "drag", hidden: "" }, this.trail);
+    this.root = svg("svg", { class: "drag-area", hidden: "" }, this.trail);
     const follow = (event) => {
       const point = pointAt(event), { left, top } = this.root.getBoundingClientRect();
       const [x, y] = [event.clientX - left, event.clientY - top], last = this.pixels.at(-1);
