@@ -41,7 +41,7 @@ def isometry(problem: Problem, singular_values: Floats, estimate: Floats) -> Fig
     panels.title(0, "<b>Likeness of two columns</b><br>Black is 0, and yellow 1", size=14)
     panels.axis("x", 0, "Column")
     panels.axis("y", 0, "Column", autorange="reversed")
-    top = max(_LARGEST_SINGULAR_VALUE, singular_values.max())
+    top = max(_LARGEST_SINGULAR_VALUE, float(singular_values.max()))
     counts, edges = np.histogram(singular_values, _BINS, (0, top))
     bars = {"type": "bar", "x": (edges[1:] + edges[:-1]) / 2, "y": counts, "name": "Count"}
     panels.add(1, bars | {"marker": {"color": nth_colour(2)}})

@@ -7,7 +7,6 @@ shape : the height over the width, for a figure that keeps it.
 regions : boxes such as `{"name": "block 3", "axes": "xy2", "x": [23.5, 31.5]}`, with an optional
     "y". Without "axes" it lies in every panel. Pointing at one lights all of that name, in every
     chart of the page, without a rerun.
-    "y". Pointing at one lights all of that name, in every chart of the page, without a rerun.
 drag : `{"axes": "xy", "brush": 8}` names the panel that `on_drag` listens to, and the width of the
     pointer's trail in the data's units.
 """

@@ -1,6 +1,7 @@
 """Why the most likely variance can be exactly zero, with one unknown and one measurement."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from divsbl.ui.lessons.lesson import Lesson, keywords, lesson_store
 _REACH = 3.0
 _GAMMAS = np.linspace(0, _REACH**2, 181)
 # Near y² = σ², the variance creeps towards its limit for many rounds.
-_TO_THE_END = {"block_size": 1, "tol": 0, "max_iter": 500}
+_TO_THE_END: dict[str, Any] = {"block_size": 1, "tol": 0, "max_iter": 500}
 
 
 @dataclass(frozen=True, kw_only=True)
