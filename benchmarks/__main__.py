@@ -6,6 +6,7 @@ import click
 from benchmarks import (
     accuracy,
     classroom,
+    crowd,
     dashboard,
     estimates,
     joint,
@@ -27,6 +28,7 @@ SECTIONS = {
     "mri": mri.run,
     "estimates": estimates.run,
     "classroom": classroom.run,
+    "crowd": crowd.run,
 }
 
 

@@ -29,7 +29,7 @@ from benchmarks import driver
 from benchmarks.client import Client
 from benchmarks.measure import resident_mb, table, watched
 
-_PAUSE_SECONDS = (2, 8)  # between the answer to one move and the next move
+PAUSE_SECONDS = (2, 8)  # between the answer to one move and the next move
 _SLIDERS = {
     "Sample rate M/N": [rate / 100 for rate in range(30, 71)],
     "Preset block": list(range(2, 17)),
@@ -103,7 +103,7 @@ def _attend(url, number, seconds, files):
             record.uploads.append(time.perf_counter() - started)
         if own not in client.text:
             record.errors.append(f"The upload on {page} was not shown.")
-        client.idle(chance.uniform(*_PAUSE_SECONDS))
+        client.idle(chance.uniform(*PAUSE_SECONDS))
         if page == "Signal":
             with closing(Client(url)) as stranger:
                 stranger.open(page, client.query)
@@ -119,7 +119,7 @@ def _attend(url, number, seconds, files):
         try:
             client.open("Signal", f"seed={number + 1}")
             while time.monotonic() < started + seconds:
-                client.idle(chance.uniform(*_PAUSE_SECONDS))
+                client.idle(chance.uniform(*PAUSE_SECONDS))
                 if plans and plans[0][0] < time.monotonic():
                     upload(plans.pop(0)[1])
                 else:
@@ -142,7 +142,7 @@ def _start_whole_photo(browser, url, photo):
     return page
 
 
-def _warm_up(url):
+def warm_up(url):
     """Load every library and kernel that the class will use. Return a move's time when alone."""
     with closing(Client(url)) as client:
         client.open("Signal")
@@ -202,7 +202,7 @@ def run(_reference=None, visitors=30, seconds=300, with_browser=True):
                 """The MB of the server and its workers, without the shared cache."""
                 return resident_mb(server) - int(note.read_text()) / 1e6
 
-            alone = _warm_up(url)
+            alone = warm_up(url)
             warm = memory()
             rows = _hold_class(url, server, visitors, seconds, files, with_browser)
             left = time.monotonic()
