@@ -9,7 +9,7 @@ from divsbl.errors import InputError
 from divsbl.solvers.inputs import is_large
 from divsbl.solvers.method import Method
 from divsbl.solvers.options import Options
-from divsbl.solvers.products import has_adjoint, is_operator
+from divsbl.solvers.products import adjoint_fault
 from divsbl.solvers.registry import REGISTRY
 
 
@@ -29,17 +29,14 @@ def passes_messages(method: Method, options: Options, phi: Any) -> bool:
             f"Message passing cannot honour {needing_exact}. "
             "Leave that out, or use inference='exact'."
         )
-    if not _has_both_products(phi):
-        raise InputError(
-            "phi is an operator with no adjoint, which message passing needs. Give it an rmatvec, "
-            "which multiplies by the conjugate transpose, or use inference='exact'."
-        )
+    if fault := adjoint_fault(phi):
+        raise InputError(f"Message passing needs Φ's adjoint. {fault} Or use inference='exact'.")
     return True
 
 
 def suits_passing(phi: Any) -> bool:
     """Whether Φ is a large sparse matrix, or a large operator with an adjoint."""
-    return not isinstance(phi, np.ndarray) and is_large(phi.shape) and _has_both_products(phi)
+    return not isinstance(phi, np.ndarray) and is_large(phi.shape) and not adjoint_fault(phi)
 
 
 def dense_remedy(method: Method, options: Options) -> str:
@@ -48,10 +45,6 @@ def dense_remedy(method: Method, options: Options) -> str:
         return f"{method.label} needs a dense Φ here. These methods do not: {_passing_methods()}."
     cause = _needing_exact(options) or "inference='exact'"
     return f"Leave out {cause}, and message passing will solve it without a dense Φ."
-
-
-def _has_both_products(phi: Any) -> bool:
-    return not is_operator(phi) or has_adjoint(phi)
 
 
 def _needing_exact(options: Options) -> str:

@@ -1,6 +1,7 @@
 """A plain function `f(phi, y)` as a method."""
 
 import dataclasses
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from divsbl.arrays import Floats
 from divsbl.errors import InputError, MethodError
-from divsbl.settings import Spec, setting_of, specs
+from divsbl.settings import Settings, Spec, setting_of, specs
 from divsbl.solvers.method import Method
 from divsbl.solvers.options import DATA_OPTIONS, Options, round_limit
 from divsbl.solvers.products import is_operator, times
@@ -17,6 +18,10 @@ from divsbl.solvers.result import Result
 
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 _SIMPLE = (bool, int, float, str)
+# `solve` and the options' class use these names themselves, so they keep the function's defaults.
+_RESERVED = {"method", "callback", "history", *dir(Settings)}
+# A study or a page gives these unasked, which must not undo a choice made with `partial`.
+_FROM_THE_PROBLEM = {"block_size", "groups", "noise_std"}
 
 
 class _Keyword(Spec):
@@ -72,10 +77,12 @@ def _keywords(function: Callable[..., Any], name: str) -> dict[str, Any]:
         first_two = signature.bind_partial("phi", "y").arguments
     except TypeError as error:
         raise InputError(f"{name} must take Φ and y as its first two arguments.") from error
+    bound = function.keywords.keys() if isinstance(function, functools.partial) else set()
+    taken = {*first_two, *_RESERVED, *(bound & _FROM_THE_PROBLEM)}
     return {
         parameter.name: parameter.default
         for parameter in signature.parameters.values()
-        if parameter.name not in first_two and parameter.kind in _BY_NAME
+        if parameter.name not in taken and parameter.kind in _BY_NAME
     }
 
 
@@ -110,12 +117,20 @@ def call(method: Method, phi: Any, y: Floats, values: Mapping[str, Any]) -> Resu
     try:
         # Copies, since other methods and pieces share Φ.
         answer = method.run(phi if is_operator(phi) else phi.copy(), y.copy(), **named)
-    except Exception as error:
-        raise MethodError(f"{method.label} failed: {type(error).__name__}: {error}") from error
+    except (Exception, SystemExit) as error:
+        lacking = [k for k, value in named.items() if value is None and k not in _FROM_THE_PROBLEM]
+        hint = f" (no value was given for {', '.join(lacking)})" if lacking else ""
+        raise MethodError(
+            f"{method.label} failed: {type(error).__name__}: {error}{hint}"
+        ) from error
     shape = (phi.shape[1], *y.shape[1:])
     if isinstance(answer, Result):
-        std = None if answer.std is None else _checked(method, answer.std, shape, "a std")
-        return dataclasses.replace(answer, mean=_checked(method, answer.mean, shape), std=std)
+        checked: dict[str, Any] = {
+            name: _checked(method, values, shape, f"a {name}")
+            for name in ("std", "gamma", "local_correlation")
+            if (values := getattr(answer, name)) is not None
+        }
+        return dataclasses.replace(answer, mean=_checked(method, answer.mean, shape), **checked)
     mean = _checked(method, answer, shape)
     noise_std = float(np.sqrt(np.mean(np.abs(y - times(phi, mean)) ** 2)))
     return Result(mean, noise_std, n_iter=1, converged=True)

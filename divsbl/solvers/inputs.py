@@ -10,15 +10,23 @@ from divsbl.arrays import Floats, Ints, real_array
 from divsbl.errors import InputError
 from divsbl.heartbeat import checkpoint
 from divsbl.memory import require_memory
-from divsbl.solvers.products import OPERATOR_ERRORS, bad_matvec, has_adjoint, is_operator, is_sparse
+from divsbl.solvers.products import (
+    OPERATOR_ERRORS,
+    adjoint_fault,
+    bad_matvec,
+    is_operator,
+    is_sparse,
+)
 from divsbl.solvers.result import Result
 
 # A solve holds the dense matrix and about four arrays of its size.
 _COPIES = 5
 # Exact rounds are slow beyond so many operations, M·N·min(M, N), or so many entries.
 _MOST_OPERATIONS, _MOST_ENTRIES = 2**31, 2**23
-# An operator is probed column by column up to this size.
-_MOST_PROBED_COLUMNS, _MOST_PROBED_ENTRIES = 2**15, 2**25
+# Beyond this size, an operator is made dense row by row if it has an adjoint and fewer rows.
+_MANY_COLUMNS, _MANY_ENTRIES = 2**15, 2**25
+# Column by column costs N² at least, which is minutes beyond this N.
+_MOST_PROBED_COLUMNS = 2**18
 _SHORTER_PIECES = "Split the problem into shorter pieces."
 
 
@@ -132,16 +140,16 @@ def _require_room(values: Any, name: str, kind: str, remedy: str) -> None:
 def _operator_matrix(operator: Any, name: str, remedy: str) -> Floats:
     """The matrix of a SciPy or PyLops operator: its answer to each unit vector in turn."""
     m, n = map(int, operator.shape)
-    is_long = n > _MOST_PROBED_COLUMNS or m * n > _MOST_PROBED_ENTRIES
-    if is_long and not has_adjoint(operator):
+    is_long = n > _MANY_COLUMNS or m * n > _MANY_ENTRIES
+    fault = adjoint_fault(operator) if is_long else ""
+    if fault and n > _MOST_PROBED_COLUMNS:
         raise InputError(
-            f"{name} is a {m:,} × {n:,} operator with no adjoint, and is too large to be made "
-            "dense column by column. Give it an rmatvec, which multiplies by the conjugate "
-            "transpose."
+            f"{name} is a {m:,} × {n:,} operator, too large to be made dense column by column. "
+            + fault
         )
-    _require_room(operator, name, "operator", remedy)
+    _require_room(operator, name, "operator", fault or remedy)
     try:
-        if is_long and m < n:
+        if is_long and m < n and not fault:
             return _answers(operator.rmatvec, m, n).conj()
         return _answers(operator.matvec, n, m).T
     except OPERATOR_ERRORS as error:

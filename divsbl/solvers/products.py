@@ -16,6 +16,13 @@ OPERATOR_ERRORS = (TypeError, ValueError, IndexError, NotImplementedError, Attri
 _ADJOINT_TOLERANCE = 0.01
 # So many random products give the length of a column to about 6%.
 _NORM_PROBES = 128
+_NO_ADJOINT = (
+    "The operator has no adjoint. Give it an rmatvec, which multiplies by the conjugate transpose."
+)
+_WRONG_ADJOINT = (
+    "The operator's rmatvec is not the adjoint of its matvec: ⟨Φx, u⟩ and ⟨x, Φᴴu⟩ differ. "
+    "Make rmatvec the conjugate transpose, not the inverse."
+)
 
 Product = Callable[[Floats], Floats]
 
@@ -35,12 +42,26 @@ def times(phi: Any, x: Floats) -> Floats:
     return _by_parts(_by_columns(phi.matvec, phi.shape[0]))(x)
 
 
-def has_adjoint(operator: Any) -> bool:
+def adjoint_fault(phi: Any) -> str:
+    """Why Φ cannot give products with its adjoint, and the remedy. Empty if it can."""
+    if not is_operator(phi):
+        return ""
     try:
-        operator.rmatvec(np.zeros(operator.shape[0]))
+        phi.rmatvec(np.zeros(phi.shape[0]))
     except (*OPERATOR_ERRORS, RecursionError):
-        return False
-    return True
+        return _NO_ADJOINT
+    m, n = map(int, phi.shape)
+    forward, adjoint = _by_columns(phi.matvec, m), _by_columns(phi.rmatvec, n)
+    rng = np.random.default_rng(0)
+    x, u = rng.standard_normal(n), rng.standard_normal(m)
+    if _is_complex(forward, m, n):
+        x, u = x + 1j * rng.standard_normal(n), u + 1j * rng.standard_normal(m)
+    image, back = forward(x), adjoint(u)
+    if not np.isfinite(back).all():
+        return _WRONG_ADJOINT
+    unit = float(np.abs(image).max()) or 1.0
+    gap = abs(np.vdot(u, image / unit) - np.vdot(back / unit, x))
+    return _WRONG_ADJOINT if gap > _ADJOINT_TOLERANCE * np.linalg.norm(image / unit) else ""
 
 
 def random_signs(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
@@ -58,11 +79,11 @@ class Products:
 
     @classmethod
     def of(cls, phi: Any) -> "Products":
-        """An operator is tried out first, and must have an adjoint."""
+        """An operator must have no `adjoint_fault`."""
         m, n = map(int, phi.shape)
         if is_operator(phi):
             forward, adjoint = _by_columns(phi.matvec, m), _by_columns(phi.rmatvec, n)
-            is_complex = _tried_out(forward, adjoint, m, n)
+            is_complex = _is_complex(forward, m, n)
         else:
             phi = phi.tocsr() if is_sparse(phi) else phi
             phi = phi.astype(np.result_type(phi.dtype, float), copy=False)
@@ -141,28 +162,15 @@ def _by_parts(product: Product) -> Product:
     return lambda x: product(x.real) + 1j * product(x.imag) if np.iscomplexobj(x) else product(x)
 
 
-def _tried_out(forward: Product, adjoint: Product, m: int, n: int) -> bool:
-    """Check an operator's products, and say whether it is complex. Its dtype may not tell."""
-    rng = np.random.default_rng(0)
-    x, u = rng.standard_normal(n), rng.standard_normal(m)
+def _is_complex(forward: Product, m: int, n: int) -> bool:
+    """An operator is tried out, since its dtype may not tell."""
     try:
-        is_complex = np.iscomplexobj(image := forward(x))
-        if is_complex:
-            x, u = x + 1j * rng.standard_normal(n), u + 1j * rng.standard_normal(m)
-            image = forward(x)
+        image = forward(np.random.default_rng(0).standard_normal(n))
     except OPERATOR_ERRORS as error:
         raise bad_matvec("phi", m, n, error) from error
-    back = adjoint(u)
-    if not (np.isfinite(image).all() and np.isfinite(back).all()):
+    if not np.isfinite(image).all():
         raise InputError("phi is an operator that returns NaN or infinity. Check its products.")
-    unit = float(np.abs(image).max()) or 1.0
-    gap = abs(np.vdot(u, image / unit) - np.vdot(back / unit, x))
-    if gap > _ADJOINT_TOLERANCE * np.linalg.norm(image / unit):
-        raise InputError(
-            "phi is an operator whose rmatvec is not the adjoint of its matvec: ⟨Φx, u⟩ and "
-            "⟨x, Φᴴu⟩ differ. Make rmatvec the conjugate transpose, not the inverse."
-        )
-    return bool(is_complex)
+    return bool(np.iscomplexobj(image))
 
 
 def bad_matvec(name: str, m: int, n: int, error: Exception) -> InputError:

@@ -1,12 +1,15 @@
 """Code that is the user's own: a digest of it, and how it gets to other processes."""
 
+import dis
 import functools
 import hashlib
+import importlib.machinery
 import inspect
 import pickle
 import sys
 import sysconfig
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -50,9 +53,11 @@ def _is_users(module: ModuleType | None) -> bool:
         return True
     if module.__name__.partition(".")[0] == "divsbl":
         return False
-    if (file := getattr(module, "__file__", None)) is None:
-        return False
-    path = Path(file)
+    file = getattr(module, "__file__", None)
+    return file is not None and _is_users_file(Path(file))
+
+
+def _is_users_file(path: Path) -> bool:
     is_installed = bool({"site-packages", "dist-packages"} & set(path.parts))
     is_pythons = path.is_relative_to(sysconfig.get_path("stdlib"))
     return path.suffix == ".py" and not is_installed and not is_pythons
@@ -81,9 +86,10 @@ def _parts(value: Any, is_first: bool) -> list[Any]:
     if isinstance(value, set | frozenset):
         return sorted(value, key=repr)
     if isinstance(value, CodeType):
-        return [value.co_code, value.co_names, value.co_consts]
-    if isinstance(value, ModuleType):
-        return []
+        return [value.co_code, value.co_names, value.co_consts, *_imported_sources(value)]
+    if isinstance(value, ModuleType):  # a module of the user's may import others
+        within = vars(value).values() if _is_users(value) and value.__name__ != "__main__" else ()
+        return [member for member in within if isinstance(member, ModuleType | FunctionType)]
     if inspect.ismethod(value):
         return [value.__func__, value.__self__]
     # Decorators, Numba's among them, keep the function that they wrap.
@@ -91,7 +97,7 @@ def _parts(value: Any, is_first: bool) -> list[Any]:
     if not (is_first or _is_users(sys.modules.get(getattr(value, "__module__", "builtins")))):
         return wrapped
     if isinstance(value, FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        cells = _captured(value)
         named = [value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, *cells, *named, *wrapped]
     members = getattr(value, "__dict__", {})
@@ -99,6 +105,26 @@ def _parts(value: Any, is_first: bool) -> list[Any]:
         return wrapped or [type(value), dict(members)]
     own = (member for name, member in members.items() if callable(member) or name[0] != "_")
     return [*value.__bases__, *own]
+
+
+def _captured(function: FunctionType) -> list[Any]:
+    values = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # a variable that is assigned later
+            values.append(cell.cell_contents)
+    return values
+
+
+def _imported_sources(code: CodeType) -> Iterator[bytes]:
+    """The user's files that a function imports in its body. They may not be loaded yet."""
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME" and step.argval.partition(".")[0] not in ("", "divsbl"):
+            folders: Any = None
+            for name in step.argval.split("."):
+                spec = importlib.machinery.PathFinder.find_spec(name, folders)
+                if spec and spec.origin and _is_users_file(Path(spec.origin)):
+                    yield Path(spec.origin).read_bytes()
+                folders = (spec and spec.submodule_search_locations) or []
 
 
 def _names(code: CodeType) -> list[str]:

@@ -159,8 +159,8 @@ def test_a_song_opens_on_ten_seconds_at_its_own_rate_and_its_loudest_stretch():
     window = recipe.window(scene)
     assert (scene.rate, scene.seconds) == (44_100, 10)
     assert (window.start, window.seconds) == pytest.approx((7.0, 0.54), abs=0.02)
-    assert recipe.scene_of("joint", scene) is scene
-    assert recipe.scene_of("divsbl", scene).key == window.key
+    assert recipe.scene_of("joint", scene) is recipe.scene_of("divsbl", scene) is scene
+    assert recipe.scene_of("group-lasso", scene).key == window.key
     full = recipe.changing({"full": True})
     assert full.scene().seconds == 12 > 1 > full.window(full.scene()).seconds
     whole = recipe.changing({"whole": True})

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 import divsbl
 from divsbl.cli.recover import solve as solve_command
 from divsbl.solvers import matrix_free
+from divsbl.solvers.choice import suits_passing
 from divsbl.solvers.ep.method import EPOptions, starting_chain
 from divsbl.solvers.ep.stretches import smooth_in_stretches
 from divsbl.solvers.ep.switching import smooth
@@ -272,3 +273,18 @@ def test_the_command_keeps_a_large_matrix_sparse(form, tmp_path, never_dense):
     run = CliRunner().invoke(solve_command, arguments, catch_exceptions=False)
     assert json.loads(run.stdout)["inference"] == "passing"
     assert nmse(np.load(tmp_path / "x.npy"), x) < 0.01
+
+
+@pytest.mark.parametrize("rmatvec", [None, lambda u: np.resize(u, 33_000)])
+def test_a_long_operator_without_a_true_adjoint_is_probed(rmatvec):
+    phi = LinearOperator((3, 33_000), lambda x: 2 * x[:3], rmatvec, dtype=float)
+    mean = divsbl.solve(phi, [2, 4, 6], "least-norm").mean
+    assert mean[:3] == pytest.approx([1, 2, 3]) and not mean[3:].any()
+
+
+def test_a_wrong_adjoint_makes_auto_exact_or_is_named_as_the_cause():
+    phi = LinearOperator((2000, 4000), lambda x: x[:2000], lambda u: np.r_[u, u], dtype=float)
+    assert not suits_passing(phi)
+    n = 2**18
+    with pytest.raises(divsbl.InputError, match="not the adjoint"):
+        divsbl.solve(LinearOperator((n, n), lambda x: x, lambda u: 2 * u), np.ones(n))

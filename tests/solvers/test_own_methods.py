@@ -159,3 +159,54 @@ def test_an_entry_point_is_a_method_and_a_broken_one_a_warning():
         plugins._entry_points().append(metadata.EntryPoint(name, target, plugins.ENTRY_POINTS))
     with pytest.warns(UserWarning, match="broken"):
         assert divsbl.solve(PHI, Y, "packaged").mean == pytest.approx(least_squares(PHI, Y))
+
+
+def test_a_block_size_bound_with_partial_is_kept():
+    def plain(phi, y, *, block_size):
+        return np.full(phi.shape[1], block_size)
+
+    assert divsbl.reconstruct(Y, functools.partial(plain, block_size=3)).estimate[0] == 3
+
+
+def test_keywords_that_solve_uses_itself_keep_their_defaults():
+    def plain(phi, y, method=2, create=3):
+        return np.full(phi.shape[1], method * create)
+
+    assert divsbl.reconstruct(Y, plain).estimate[0] == 6
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda phi, y: sys.exit(3), "SystemExit: 3"),
+        (lambda phi, y, lam: lam * y, "no value was given for lam"),
+        (lambda phi, y: divsbl.Result(phi.T @ y, 1, 1, True, gamma=y), r"gamma of shape \(6,\)"),
+    ],
+)
+def test_faults_are_explained(function, message):
+    with pytest.raises(divsbl.InputError, match=message):
+        divsbl.solve(PHI, Y, function)
+
+
+def test_it_may_name_a_variable_that_is_assigned_later():
+    def plain(phi, y):
+        return np.full(phi.shape[1], later)
+
+    divsbl.register_method("early", plain)
+    later = 2
+    assert divsbl.solve(PHI, Y, "early").mean[0] == 2
+
+
+def test_a_file_imported_in_its_body_is_part_of_its_code(tmp_path, monkeypatch):
+    def plain(phi, y):
+        import lazy_helper
+
+        return lazy_helper.X
+
+    helper, digests = tmp_path / "lazy_helper.py", set()
+    helper.touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    for text in ("X = 1", "X = 2", "X = 1"):
+        helper.write_text(text)
+        digests.add(find(plain).code)
+    assert len(digests) == 2
