@@ -109,7 +109,9 @@ class Store:
             if "value" in look:  # only a number whose default is None can be cleared
                 st.session_state[key_of(shown)] = wanted
         usual: dict[str, Any] = {"label": self.specs[name].label, "help": self.specs[name].help}
-        if draw in (st.selectbox, st.radio):
+        if draw == st.tabs:
+            usual = {"default": wanted}
+        elif draw in (st.selectbox, st.radio):
             usual["index"] = list(look["options"]).index(wanted)
         elif draw in (st.pills, st.segmented_control, st.multiselect):
             usual["default"] = wanted
