@@ -132,12 +132,14 @@ def _attend(url, number, seconds, files):
 
 
 def _start_whole_photo(browser, url, photo):
-    page = driver.visit(browser, f"{url}/Image", viewport={"width": 1280, "height": 720})
+    """With a method that goes tile by tile, so that the job outlasts the class."""
+    link = f"{url}/Image?methods=group-lasso"
+    page = driver.visit(browser, link, viewport={"width": 1280, "height": 720})
     file = {"name": "photo.jpg", "mimeType": "image/jpeg", "buffer": photo}
     page.locator('.st-key-upload-area input[type="file"]').set_input_files(file)
     page.locator(".st-key-status", has_text="photo.jpg").wait_for()
     driver.settle(page)
-    page.get_by_role("button", name=re.compile("every method|Process the whole")).click()
+    page.get_by_role("button", name="Show the whole").click()
     page.get_by_role("button", name="Cancel").wait_for()
     return page
 

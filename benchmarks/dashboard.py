@@ -68,7 +68,7 @@ def run(_reference):
 def _launch(browser, url, started):
     page, rows = browser.new_page(), []
     page.goto(url)
-    for name, chart in (("first picture", 0), ("recovered picture", 1), ("last chart", 3)):
+    for name, chart in (("first picture", 0), ("recovered picture", 1), ("last chart", 2)):
         page.locator(".chart .main-svg:first-child").nth(chart).wait_for(
             state="attached", timeout=300_000
         )

@@ -9,18 +9,16 @@ from benchmarks.classroom import made_files
 from benchmarks.client import Client
 from benchmarks.measure import table
 
-# What it is, its page, the seconds of sound or the photo's size, and how the button begins.
+# What it is, its page, and the seconds of sound or the photo's size.
 _JOBS = [
-    ("12-megapixel photo, whole-scene methods", "Image", (1, (4000, 3000)), "The whole"),
-    ("640 × 480 photo, every method", "Image", (1, (640, 480)), "With every"),
-    ("Three minutes of stereo, whole-scene methods", "Audio", (180, (8, 8)), "The whole"),
-    ("12 s of stereo, every method", "Audio", (12, (8, 8)), "With every"),
+    ("12-megapixel photo", "Image", (1, (4000, 3000))),
+    ("Three minutes of stereo", "Audio", (180, (8, 8))),
 ]
 _SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
 _LONGEST_SECONDS = 600
 
 
-def _promised_and_taken(url, page, sizes, button):
+def _promised_and_taken(url, page, sizes, button="Show the whole"):
     suffix, content = made_files(*sizes)[page]
     with closing(Client(url)) as client:
         client.open(page)

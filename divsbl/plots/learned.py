@@ -155,7 +155,7 @@ def _draw_estimate(
     estimate = line(part.of(result.mean)[order], tint, label(method), **axis.placing, width=1.1)
     if true is None:
         panels.add(panel, estimate)
-    elif has_dots(true):
+    elif has_dots(true, axis):
         dot, cross = {"color": TRUTH, "size": 4}, {"color": MISS, "size": 5.5, "symbol": "x"}
         held = _dots(true, counted & ~missed, "Truth", dot, axis)
         panels.add(panel, estimate, held, _dots(true, missed, "Truth, missed", cross, axis))
@@ -164,9 +164,9 @@ def _draw_estimate(
     return note
 
 
-def has_dots(true: Floats) -> bool:
+def has_dots(true: Floats, axis: Axis) -> bool:
     """Whether a truth is drawn as a dot for each non-zero, and not as a line."""
-    return not is_dense(true) and int(non_zeros(true).sum()) <= _MOST_DOTS
+    return not (axis.is_spectrum or is_dense(true)) and int(non_zeros(true).sum()) <= _MOST_DOTS
 
 
 def _dots(values: Floats, chosen: Bools, name: str, look: dict[str, Any], axis: Axis) -> Trace:

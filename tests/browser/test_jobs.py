@@ -18,7 +18,7 @@ def test_an_upload_and_its_job_outlive_a_page_switch_and_a_reload(visit):
     status, strip = page.locator(".st-key-status"), page.locator('[class*="st-key-job-row"]')
     expect(status).to_contain_text("long.csv")
     expect(page.get_by_test_id("stFileChipName")).to_have_count(0)
-    page.get_by_role("button", name="Process the whole signal").click()
+    page.get_by_role("button", name="Show the whole signal").click()
     expect(strip).to_contain_text("Running SBL")
 
     page.get_by_role("link", name="Learn").click()
@@ -30,4 +30,4 @@ def test_an_upload_and_its_job_outlive_a_page_switch_and_a_reload(visit):
     strip.get_by_role("button", name="Cancel").click()
     expect(strip).to_have_count(0)
     settle(page)
-    expect(page.get_by_role("button", name="Process the whole signal")).to_be_enabled()
+    expect(page.get_by_role("button", name="Show the whole signal")).to_be_enabled()

@@ -21,58 +21,50 @@ def drag(page, start, end):
     page.mouse.up()
 
 
-def test_the_window_and_the_wipe_move_by_mouse_and_by_keyboard(visit):
-    page = visit("/Image?source=camera&size=128&window=32&methods=least-norm,joint&sharpen=true")
-    stage, window, wipe = (
-        page.locator(f".st-key-wipe .{name}") for name in ("stage", "window", "handle")
-    )
-    expect(page.get_by_text("Inside tile 36, at x = 64, y = 64")).to_be_visible()
+def test_a_click_picks_a_tile_and_brings_the_window_and_all_pictures_zoom_together(visit):
+    page = visit("/Image?source=camera&size=64&window=32&methods=sbl,joint&sharpen=true")
+    sheets = page.locator(".sheet").filter(visible=True)
+    page.mouse.click(*point(sheets.nth(3), 0.9, 0.9))  # on the map of γ
+    expect(page.get_by_text("Inside tile 15, at x = 48, y = 48")).to_be_visible()
+    page.wait_for_url(re.compile("window_x=0.875&window_y=0.875"))
+    settle(page)
+    page.locator(".grid").first.press("ArrowUp")
+    expect(page.get_by_text("at x = 48, y = 32")).to_be_visible()
+    settle(page)
+    widths = [2 * sheet.bounding_box()["width"] for sheet in sheets.all()]
+    page.locator(".grid").first.press("+")
+    assert [sheet.bounding_box()["width"] for sheet in sheets.all()] == pytest.approx(widths, abs=1)
+
+    stage, wipe = (page.locator(f".st-key-wipe .{name}") for name in ("stage", "handle"))
     point(stage, 0, 0)
-    drag(page, point(window, 0.5, 0.5), point(stage, 0.75, 0.25))
-    expect(page.get_by_text("at x = 96, y = 32")).to_be_visible()
-    settle(page)
-    window.press("ArrowDown")
-    page.wait_for_url(re.compile("window_x=0.75&window_y=0.375"))
-    settle(page)
     drag(page, point(wipe, 0.5, 0.9), point(stage, 0.6, 0.9))
     wipe.press("ArrowRight")
     expect(wipe).to_have_attribute("aria-valuenow", "62")
     page.get_by_role("slider", name="Round").press("Home")
     expect(page.locator(".tag.right")).to_contain_text("Round 1,")
-    assert stage.locator("img").first.evaluate("image => image.naturalWidth") == 128
-
-    sheets = page.locator(".sheet")
-    page.mouse.click(*point(sheets.nth(1), 0.1, 0.1))
-    expect(page.get_by_text("at x = 80, y = 32")).to_be_visible()
-    settle(page)
-    page.locator(".grid").press("ArrowDown")
-    expect(page.get_by_text("at x = 80, y = 48")).to_be_visible()
-    width = sheets.first.bounding_box()["width"]
-    page.locator(".grid").press("+")
-    assert [sheet.bounding_box()["width"] for sheet in sheets.all()] == pytest.approx(
-        [2 * width] * 5, abs=1
-    )
 
 
 def test_the_player_keeps_its_place_and_its_stretch_can_be_moved(visit):
     page = visit("/Audio?stretch=0.3&stretch_at=0.5&methods=least-norm,joint")
     place, line = page.get_by_role("slider", name="Place", exact=True), page.locator(".lane .line")
 
+    tracks = page.locator(".tracks")
+
     def seconds():
         return float(place.get_attribute("aria-valuenow"))
 
     page.mouse.click(*point(line, 0.2, 0.5))
-    page.get_by_role("radio", name="Joint").check()
+    tracks.get_by_role("radio", name="Joint").check()
     assert seconds() == pytest.approx(0.6, abs=0.02)
-    page.get_by_role("radio", name="Least norm").check()
+    tracks.get_by_role("radio", name="Least norm").check()
     assert seconds() == pytest.approx(1.35, abs=0.04)
     place.press("ArrowRight")
-    page.get_by_role("radio", name="Original").check()
+    tracks.get_by_role("radio", name="Original").check()
     assert seconds() == pytest.approx(1.6, abs=0.04)
 
     page.get_by_role("button", name="Play", exact=True).click()
     expect(place).to_have_attribute("aria-valuenow", re.compile(r"^(1\.[7-9]|2)"))
-    page.get_by_role("radio", name="Joint").check()
+    tracks.get_by_role("radio", name="Joint").check()
     playing = page.locator("audio").evaluate_all("all => all.map(sound => !sound.paused)")
     assert not any(playing[:2])
 
@@ -81,5 +73,5 @@ def test_the_player_keeps_its_place_and_its_stretch_can_be_moved(visit):
     expect(page.get_by_text(re.compile(r"Inside frame \d+, at 2\.[2-5]"))).to_be_visible()
 
     settle(page)
-    page.mouse.click(*point(page.locator(".st-key-sounds .chart"), 0.1, 0.4))
-    page.wait_for_url(re.compile(r"piece=7[4-7]"))
+    page.mouse.click(*point(page.locator(".st-key-lead .nsewdrag").first, 0.25, 0.5))
+    page.wait_for_url(re.compile(r"piece=2[45]"))

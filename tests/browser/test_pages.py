@@ -37,7 +37,13 @@ def go_to(page, name):
     "path", ["/Signal", "/", "/Audio", "/Image", "/Learn", "/Tune", "/Experiments"]
 )
 def test_each_page_opens_on_a_result(visit, path):
-    page = visit(path)
+    projector = {"viewport": {"width": 1280, "height": 720}}
+    page = visit(path, **(projector if path in ("/", "/Signal") else {}))
+    if path in ("/", "/Signal", "/Audio", "/Image"):  # the estimate, γ and the Bᵢ, unscrolled
+        for row in range(3):
+            expect(page.locator(".st-key-learned .nsewdrag").nth(row)).to_be_in_viewport(ratio=1)
+    if path in ("/Signal", "/Audio", "/Image"):
+        expect(page.locator(".st-key-ranking tbody")).to_be_in_viewport(ratio=0.99)
     expect(page.locator(driver.RESULT).first).to_be_in_viewport()
     expect(page.locator(".st-key-navigation a")).to_have_count(7)
     expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)
@@ -86,16 +92,25 @@ def test_a_large_upload_is_not_written_to_disk(visit, server, tmp_path):
 
 def test_a_run_is_downloaded_and_reopened_from_another_page(visit, tmp_path):
     page = visit("/Image?size=32&snr=17&view=export")
-    for button, name in (("Save this run", "run"), ("PNG", "out.png")):
+    menu = page.get_by_test_id("stPopoverBody")
+
+    def save(name):
         with page.expect_download() as download:
-            page.get_by_role("button", name=re.compile(f"{button}$")).filter(
-                has_text=button
-            ).first.click()
+            menu.get_by_role("button", name=f"Save {name}").click()
+        assert download.value.suggested_filename == name
         download.value.save_as(tmp_path / name)
-    assert divsbl.load_image(tmp_path / "out.png").shape == (21, 32, 3)
+
+    expect(menu).to_contain_text("Full size: 640 × 427")
+    if menu.get_by_role("button", name="Compute it").count():  # on a slow machine
+        menu.get_by_role("button", name="Compute it").click()
+    save("pagoda-divsbl.png")
+    assert divsbl.load_image(tmp_path / "pagoda-divsbl.png").shape == (427, 640, 3)
+    menu.get_by_role("combobox", name="Format").click()
+    page.get_by_role("option", name="Saved run").click()
+    save("pagoda-run.divsbl")
     other = visit("/Signal")
     other.get_by_text("Saved run", exact=True).click()
-    upload(other, "Open a saved run", tmp_path / "run")
+    upload(other, "Open a saved run", tmp_path / "pagoda-run.divsbl")
     other.wait_for_url(re.compile("Image.*snr=17"))
     settle(other)
     assert other.locator(".scores").inner_text() == page.locator(".scores").inner_text()
@@ -104,12 +119,12 @@ def test_a_run_is_downloaded_and_reopened_from_another_page(visit, tmp_path):
 @pytest.mark.slow
 def test_the_camera_and_the_microphone(visit):
     page = visit("/Image?size=32&methods=linear")
-    page.get_by_text("Use the camera").click()
+    page.locator(".st-key-upload-row").get_by_role("button", name="Camera").click()
     page.wait_for_function("document.querySelector('video')?.readyState > 2")
     page.get_by_test_id("stCameraInputButton").click()
     expect(status(page)).to_contain_text("camera-input")
     page = visit("/Audio?methods=linear")
-    page.get_by_text("Use the microphone").click()
+    page.get_by_role("button", name="Microphone").click()
     page.get_by_role("button", name="Record", exact=True).click()
     page.wait_for_timeout(1500)
     page.get_by_role("button", name="Stop recording").click()

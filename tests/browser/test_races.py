@@ -10,6 +10,9 @@ from benchmarks.driver import settle, slider
 
 pytestmark = pytest.mark.slow
 
+STEP = """(input) => ['keydown', 'keyup'].forEach((type) =>
+  input.dispatchEvent(new KeyboardEvent(type, {key: 'ArrowRight', bubbles: true})))"""
+
 
 def slowed(page):
     page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": 8})
@@ -42,7 +45,7 @@ def test_back_and_forward_keep_the_address_and_the_history(visit):
 def test_quick_steps_change_only_their_own_setting_and_back_undoes_them(visit):
     page = slowed(visit("/Signal?methods=sbl&source=upload"))
     notice = page.get_by_text("This link used an uploaded file")
-    expect(page.get_by_text("measured and recovered again at each point")).to_be_visible()
+    expect(page.get_by_text("recovered again at each point")).to_be_visible()
     expect(notice).to_be_visible()
     for _ in range(4):
         slider(page, "SNR (dB)").press("ArrowRight")
@@ -82,7 +85,7 @@ def test_a_long_drag_leaves_the_geometry_and_its_page_in_step(visit):
 
 def test_a_reload_during_a_long_job_keeps_every_control(visit):
     page = visit("/Image?source=camera&size=32&methods=least-norm,pcsbl&pcsbl.tol=0")
-    page.get_by_role("button", name="Process the whole").click()
+    page.get_by_role("button", name="Show the whole").click()
     strip = page.locator('[class*="st-key-job-row"]')
     expect(strip).to_contain_text("Running")
     page.reload()
@@ -102,12 +105,11 @@ def test_a_reload_during_a_long_job_keeps_every_control(visit):
 
 
 def test_an_outdated_download_button_rests_until_its_page_is_drawn(visit):
-    page = visit("/Signal?methods=sbl&view=export&length=400&horseshoe.max_iter=2000")
-    save = page.get_by_role("button", name="Save this run")
-    page.get_by_role("button", name="Horseshoe").click()
-    expect(page.get_by_test_id("stDownloadButton").first).to_have_css("pointer-events", "none")
-    page.get_by_role("button", name="Horseshoe").click()
+    page = visit("/Signal?methods=sbl,horseshoe&view=export&horseshoe.max_iter=1500")
+    save = page.get_by_test_id("stDownloadButton")
+    slider(page, "SNR (dB)").evaluate(STEP)  # with no click, which would close the menu
+    expect(save).to_have_css("pointer-events", "none")
     settle(page)
     with page.expect_download() as download:
         save.click()
-    assert download.value.path().read_bytes().startswith(b"PK")
+    assert download.value.path().read_bytes().startswith(b"estimate")

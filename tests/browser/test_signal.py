@@ -4,6 +4,7 @@ import re
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 import divsbl
@@ -90,14 +91,30 @@ def test_drawing_and_dragging_by_finger(visit):
     link_becomes(page, "18dhlpt")
 
 
+def test_a_block_lights_in_all_rows_and_a_click_enlarges_its_matrix(visit, problem):
+    page = visit("/Signal?methods=divsbl", viewport={"width": 1280, "height": 720})
+    view = page.locator(".st-key-learned")
+    row = view.locator(".nsewdrag").nth(2).bounding_box()
+    place = row["x"] + row["width"] * 28 / 162, row["y"] + row["height"] / 2
+    page.mouse.move(*place)
+    expect(view.locator(".lights > div")).to_have_count(3)
+    for light in view.locator(".lights > div").all():
+        assert light.bounding_box()["x"] == pytest.approx(row["x"] + row["width"] * 24 / 162, abs=1)
+    page.mouse.click(*place)
+    p = problem(sample_rate=0.5)
+    r = divsbl.solve(p.phi, p.y).correlations[3][0, 1]
+    card = page.locator('[class*="st-key-enlarged"]')
+    expect(card).to_contain_text(f"r = {r:.2f}")
+    expect(card).to_be_in_viewport(ratio=1)
+    card.get_by_role("button", name="Close").click()
+    expect(card).to_have_count(0)
+
+
 def test_extras_are_filled_in_and_a_row_lights_up(visit, problem):
     methods = "divsbl,bsbl,pcsbl,sbl,group-lasso,group-bpdn,structomp,least-norm,linear,joint"
     link = f"/Signal?length={N}&blocks=2&block_length=5&methods={methods}&view=measurement"
     page = visit(link, viewport={"width": 1280, "height": 600})
-    expect(page.get_by_text("measured and recovered again at each point")).to_be_visible()
-    page.get_by_test_id("stMain").evaluate("main => main.scrollTo(0, 450)")
-    expect(page.locator("h1")).not_to_be_in_viewport()
-    expect(page.locator(".st-key-ranking tbody tr").first).to_be_in_viewport()
+    expect(page.get_by_text("recovered again at each point")).to_be_visible()
 
     page.locator(".matrix").hover(position={"x": 50, "y": 10.5 * 150 / 24})
     y = problem(sample_rate=0.5, length=N, blocks=2, block_length=5).y

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from divsbl.plots.intervals import thinned_band
 
 import divsbl
-from divsbl.plots.panels import MOST_POINTS
+from divsbl.plots.panels import MOST_POINTS, thinned_band
 
 
 def test_a_long_band_encloses_every_value_of_each_stretch():

@@ -5,7 +5,6 @@ import io
 
 import numpy as np
 import pytest
-from divsbl.plots.intervals import thinned_band
 from numpy.testing import assert_allclose
 from PIL import Image
 
@@ -15,7 +14,7 @@ from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.signal import MeasuredScene
 from divsbl.plots import coefficients, lessons, photos, signals
 from divsbl.plots.arrival import spectra
-from divsbl.plots.panels import Panels, content_of, log_axis
+from divsbl.plots.panels import Panels, content_of, log_axis, thinned_band
 from divsbl.plots.part import Part
 from divsbl.plots.replay import replay
 from divsbl.plots.sound import RANGE_DB, sounds
@@ -70,17 +69,15 @@ def test_a_part_is_the_real_one_of_the_first_vector_unless_stated():
     assert Part(imaginary=True).of(values.real)[0] == 1
 
 
-def test_a_comparison_has_the_measurements_on_top_and_each_error_under_its_estimate():
-    damaged = signals.Damaged("left", np.array([1.0]), np.array([0.1]), joined=False)
+def test_a_comparison_has_each_error_under_its_estimate():
     found = {"divsbl": TRUTH + 1, "sbl": TRUTH - 1}
-    figure = signals.comparison(TRUTH, found, dict.fromkeys(found, ""), start=10, damaged=damaged)
+    figure = signals.comparison(TRUTH, found, dict.fromkeys(found, ""), start=10)
     assert names(figure) == [
-        ["Truth", "Measured"],
         ["Truth", "DivSBL"], ["Error of DivSBL"],
         ["Truth", "SBL"], ["Error of SBL"],
     ]  # fmt: skip
-    matched = [axis(figure, f"y{k}").get("matches") for k in range(2, 6)]
-    assert matched == ["y", None, "y", None] and axis(figure, "x")["range"] == [9.5, 17.5]
+    matched = [axis(figure, f"y{k}").get("matches") for k in range(2, 5)]
+    assert matched == [None, "y", None] and axis(figure, "x")["range"] == [9.5, 17.5]
 
 
 def test_a_dominant_first_coefficient_is_left_off_the_scale():
@@ -91,20 +88,9 @@ def test_a_dominant_first_coefficient_is_left_off_the_scale():
         assert not coefficients.first_dominates(np.array(truth))
 
 
-def test_variances_reach_the_largest_root_unless_it_dwarfs_the_truth():
-    def scale(largest):
-        figure = coefficients.variances(TRUTH, [("sbl", "", np.r_[largest, np.ones(7)], 4)])
-        return axis(figure, "y")["range"]
-
-    assert just_holds(scale(9), 3, symmetric=False)
-    assert 12 < scale(1e6)[1] < 18
-
-
 def test_correlations_have_a_scale_from_minus_one_to_one():
     scale = content_of(coefficients.matrices({"a": np.eye(2)}))["layout"]["coloraxis"]
     assert (scale["cmin"], scale["cmax"], scale["colorbar"]["tickvals"]) == (-1, 1, [-1, 0, 1])
-    low, high = axis(coefficients.local_correlation("sbl", np.zeros(8), None), "y")["range"]
-    assert low <= -1 and high >= 1
 
 
 def test_a_band_lies_over_its_own_indices():

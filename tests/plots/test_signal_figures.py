@@ -1,21 +1,17 @@
-"""The figures of Signal, Tune and the inspector hold the data, and are valid Plotly figures."""
+"""The figures of Signal and Tune hold the data, and are valid Plotly figures."""
 
 import math
 
 import numpy as np
 import plotly.graph_objects as go
-import pytest
-from divsbl.plots.intervals import intervals
 from numpy.testing import assert_allclose
 
 from divsbl.plots import coefficients, signals
 from divsbl.plots.arrival import spectra
 from divsbl.plots.error_curve import error_curve
 from divsbl.plots.panels import content_of
-from divsbl.plots.part import Part
 from divsbl.plots.tuning import sweep_curve, sweep_map
 from divsbl.problems.arrival import ANGLES, SensorArray
-from divsbl.solvers.result import Result
 from tests.support.charts import well_laid_out
 
 TRUTH = np.array([0, 0, 3, -4, 0, 0, 12, 0.0])
@@ -37,10 +33,6 @@ def titles(figure):
     return " | ".join(note.text for note in figure.layout.annotations)
 
 
-def result_of(mean, **fields):
-    return Result(np.asarray(mean), noise_std=0.1, n_iter=1, converged=True, **fields)
-
-
 def test_estimates_are_drawn_over_the_truth_with_their_nmse():
     figure = checked(coefficients.estimates(TRUTH, FOUND, start=5))
     assert_allclose(
@@ -51,16 +43,13 @@ def test_estimates_are_drawn_over_the_truth_with_their_nmse():
 
 
 def test_errors_are_drawn_on_one_scale():
-    left = signals.Damaged("left", np.array([1.0, 6.0]), np.array([0.1, 11.9]), joined=False)
     notes = dict.fromkeys(FOUND, "")
-    figure = checked(signals.comparison(TRUTH, FOUND, notes, start=10, damaged=left))
+    figure = checked(signals.comparison(TRUTH, FOUND, notes, start=10))
     for name, method in (("DivSBL", "divsbl"), ("SBL", "sbl")):
         (estimate,), (error,) = named(figure, name), named(figure, f"Error of {name}")
         assert_allclose(estimate.y, FOUND[method])
         assert_allclose(error.y, FOUND[method] - TRUTH)
         assert list(figure.layout[f"yaxis{error.yaxis[1:]}"].range) == [-2, 2]
-    (measured,) = named(figure, "Measured")
-    assert_allclose([measured.x, measured.y], [[11, 16], [0.1, 11.9]])
     assert "cut off" not in titles(figure)
 
 
@@ -68,48 +57,6 @@ def test_an_error_far_off_the_scale_is_said_to_be():
     found = FOUND | {"least-norm": np.zeros(8)}
     figure = signals.comparison(TRUTH, found, dict.fromkeys(found, ""))
     assert ["cut off" in note.text for note in figure.layout.annotations] == [False, False, True]
-
-
-def test_variances_show_their_roots_the_support_and_the_preset_blocks():
-    figure = checked(coefficients.variances(TRUTH, [("divsbl", "", TRUTH**2, 3)]))
-    assert_allclose(figure.data[0].y, abs(TRUTH))
-    borders, support = (shape.path for shape in figure.layout.shapes)
-    assert borders == "M2.5,0V1M5.5,0V1"
-    assert support == "M1.5,0H3.5V1H1.5ZM5.5,0H6.5V1H5.5Z"
-
-
-def test_correlations_are_titled_by_their_coefficients_even_for_scattered_groups():
-    matrices = [np.array([[1, 0.5], [0.5, 1]]), np.eye(1), np.array([[1, -0.25], [-0.25, 1]])]
-    fields = {"correlations": matrices, "gamma": np.array([1, 1, 0, 9, 9.0])}
-    figure = checked(coefficients.correlation_matrices(result_of(np.ones(5), **fields)))
-    assert_allclose([trace.z for trace in figure.data], matrices[::2])
-    assert titles(figure) == "0–1<br>r = 0.50 | 3–4<br>r = -0.25"
-    grouped = result_of(np.ones(5), groups=np.array([0, 1, 2, 2, 0]), **fields)
-    assert coefficients.strongest_blocks(grouped) == [0, 2, 1]
-    assert "2 from 0 on<br>r = 0.50" in titles(coefficients.correlation_matrices(grouped))
-
-
-def test_local_correlation():
-    figure = checked(coefficients.local_correlation("divsbl-ep", TRUTH / 12, TRUTH))
-    assert_allclose(figure.data[0].y, TRUTH / 12, rtol=1e-6)
-
-
-@pytest.mark.parametrize(("level", "reach", "held"), [(0.95, 1.96, "100%"), (0.5, 0.6745, "67%")])
-def test_bands_have_the_width_of_their_level_and_count_what_they_hold(level, reach, held):
-    mean = FOUND["divsbl"]
-    figure = checked(intervals(TRUTH, {"divsbl": result_of(mean, std=np.ones(8))}, level))
-    around, alone = (trace.y for trace in figure.data if trace.fill == "toself")
-    assert_allclose(around, np.r_[mean + reach, mean[::-1] - reach], atol=1e-3)
-    assert_allclose(abs(alone), reach, atol=1e-3)
-    assert f"holds <b>{held}" in titles(figure)
-    assert list(named(figure, "Truth, missed")[0].x) == ([] if held == "100%" else [2])
-
-
-def test_bands_of_the_imaginary_part_of_the_second_vector():
-    truth = np.c_[TRUTH, 1j * TRUTH[::-1]]
-    result = result_of(truth, std=np.full((8, 2), math.sqrt(2)))
-    figure = checked(intervals(truth, {"sbl": result}, 0.95, Part(1, imaginary=True)))
-    assert_allclose(figure.data[0].y[:8], TRUTH[::-1] + 1.96, atol=1e-3)
 
 
 def test_residuals_mark_what_was_set_aside():

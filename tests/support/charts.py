@@ -49,8 +49,10 @@ def _apart(first, second):
 
 def _check_panels(figure, overrides):
     boxes = []
-    for traces in by_panel(figure):
-        assert traces, "an empty panel"
+    for number, traces in enumerate(by_panel(figure), 1):
+        if not traces:  # a row that only the method beside it has
+            assert axis(figure, f"y{number}").get("visible") is False, "an empty panel"
+            continue
         (across,), (up,) = ({trace[key] for trace in traces} for key in ("xaxis", "yaxis"))
         box = [
             (axis(figure, name) | overrides.get(f"{name[0]}axis{name[1:]}", {}))["domain"]
@@ -70,7 +72,7 @@ def _places(trace, direction):
 
 def _check_ranges(figure):
     """A fixed range may cut off outliers, but not most of what is drawn in it."""
-    for traces, direction in itertools.product(by_panel(figure), "xy"):
+    for traces, direction in itertools.product(filter(None, by_panel(figure)), "xy"):
         own = axis(figure, traces[0][f"{direction}axis"])
         places = [_places(trace, direction) for trace in traces if trace["type"] == "scatter"]
         if "range" in own and places:

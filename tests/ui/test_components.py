@@ -9,6 +9,7 @@ from streamlit.testing.v1 import AppTest
 from divsbl.plots.panels import MOST_POINTS, line
 from divsbl.plots.style import colour, marker
 from divsbl.solvers.registry import offered
+from divsbl.ui import components
 from tests.support.charts import figures
 
 
@@ -22,6 +23,17 @@ def test_a_component_gets_its_data_and_the_common_script():
         (mounted,) = AppTest.from_function(page).run().get("bidi_component")
         assert json.loads(mounted.proto.json) == {"values": [1, 2.5]}
         assert "function once" in mounted.proto.js_content
+
+
+def test_an_event_of_a_component_whose_state_has_gone_is_dropped(monkeypatch):
+    mounted, handled = {}, []
+    monkeypatch.setattr(components, "_declare", lambda *_: mounted.update)
+    monkeypatch.setattr(components.st, "session_state", {})
+    components.mount("common", {}, key="gone", on={"moved": handled.append})
+    mounted["on_moved_change"]()
+    components.st.session_state["gone"] = {"moved": 3}
+    mounted["on_moved_change"]()
+    assert handled == [3]
 
 
 def test_a_setting_handed_over_is_taken_once_by_its_own_page():

@@ -71,7 +71,7 @@ def gate(monkeypatch):
 
 def start_whole():
     app = open_page("Signal", **EXCERPT)
-    return ran(labelled(app.button, "Process the whole signal (about 90 min)").click())
+    return ran(labelled(app.button, "Show the whole signal (about 90 min)").click())
 
 
 def test_a_job_survives_tabs_sliders_and_page_switches_with_its_own_settings(gate):
@@ -81,7 +81,7 @@ def test_a_job_survives_tabs_sliders_and_page_switches_with_its_own_settings(gat
     assert "Whole signal" in progress(ran(app))
     ran(labelled(app.slider, "Sample rate").set_value(0.5))
     assert "whole" not in app.query_params
-    assert labelled(app.button, "Process the whole").disabled
+    assert labelled(app.button, "Show the whole").disabled
     assert "Whole signal" in progress(go_to(app, "Learn"))
 
     gate.set()
@@ -205,7 +205,7 @@ def test_show_is_for_a_job_that_is_not_on_screen_and_keeps_a_later_upload(gate):
         return "\n".join(map(str, np.sin(np.arange(length) / 3))).encode()
 
     app = upload(open_page("Signal", **EXCERPT), "Use your own", "first.csv", wave(100))
-    ran(labelled(app.button, "Process the whole").click())
+    ran(labelled(app.button, "Show the whole").click())
     app.session_state["visitor"].settings["signal"].update(view="intervals", level=0.8)
     assert "Show" not in [button.label for button in ran(app).button]
     upload(app, "Use your own", "second.csv", wave(50))
@@ -249,21 +249,11 @@ def test_on_a_busy_server_the_page_is_drawn_with_what_is_done_and_then_again(gat
 def test_a_whole_scene_method_is_timed_at_the_usual_size_however_small_the_view(monkeypatch):
     sizes = []
 
-    def note_sizes(scene, method, sample, seconds):
+    def note_sizes(scene, solver, sample, seconds):
         sizes.append((scene.truth.shape[1], sample.truth.shape[1]))
         return Duration(7)
 
     monkeypatch.setattr(methods, "scaled_duration", note_sizes)
     app = open_page("Image", methods="linear", size=32)
     assert sizes == [(640, 512)]
-    assert labelled(app.button, "The whole picture").label.endswith("(about 7 s)")
-
-
-def test_an_overrun_server_starts_an_upload_on_a_small_window_and_says_so(monkeypatch, uploads):
-    monkeypatch.setattr("divsbl.ui.controls.uploads.is_overrun", lambda: True)
-    app = open_page("Image", methods="least-norm", size=64)
-    labelled(app.file_uploader, "Use your own picture").upload(
-        "a.png", (uploads / "clean.png").read_bytes()
-    )
-    assert ran(app).session_state["visitor"].settings["image"]["window"] == 48
-    assert "small window" in app.warning[0].value
+    assert labelled(app.button, "Show the whole picture").label.endswith("(about 7 s)")

@@ -11,10 +11,12 @@ import soundfile
 import divsbl
 from divsbl.pipelines.api import make_scene
 from divsbl.plots import pictures
-from divsbl.plots.sound import RANGE_DB, envelope, sounds
+from divsbl.plots.kept import as_kept
+from divsbl.plots.sound import RANGE_DB, Heard, envelope, overview, sounds
 from divsbl.ui.components import number_in
 from divsbl.ui.views import picture_views, player
-from tests.support.pages import open_page
+from tests.support.charts import well_laid_out
+from tests.support.pages import captions, labelled, open_page, ran, traces
 from tests.ui.test_pages import scores
 
 PICTURE = {"size": 64, "window": 32, "window_x": 1.0, "sensing": "missing"}
@@ -36,46 +38,61 @@ def files(monkeypatch):
     return found
 
 
-def component(app, name):
+def component(app, key):
     mounted = (element.proto for element in app.get("bidi_component"))
-    return next(json.loads(one.json) for one in mounted if one.component_name == f"divsbl_{name}")
+    return next(json.loads(one.json) for one in mounted if one.id.endswith(f"-{key}"))
 
 
-def test_methods_are_shown_and_scored_on_the_same_pixels(files):
-    app = open_page("Image", source="coffee", methods="sbl,least-norm,joint", **PICTURE)
-    picture = divsbl.load_sample("coffee")
-    scene = make_scene(picture, PICTURE)
-    truth, gallery = scene.window(PICTURE).truth, component(app, "gallery")
-    original, *panels = gallery["panels"]
-    assert divsbl.load_image(files[original["picture"]]) == pytest.approx(truth, abs=EIGHT_BITS)
-    for method, panel in zip(("sbl", "least-norm", "joint"), panels, strict=True):
+def pictures_in(app, key, files):
+    return [divsbl.load_image(files[panel["picture"]]) for panel in component(app, key)["panels"]]
+
+
+def test_the_default_methods_recover_all_of_the_picture_and_gamma_lies_on_its_tiles(files):
+    link = {"size": 160, "sensing": "missing", "window": 32}
+    app, camera = (
+        open_page("Image", source="camera", piece=23, **link),
+        divsbl.load_sample("camera"),
+    )
+    run = divsbl.reconstruct(camera, details=True, **link | {"window": None})
+    scene = make_scene(camera, link)
+    expected = [scene.truth, scene.damaged().clip(0, 1), run.estimate]
+    assert pictures_in(app, "pictures", files) == pytest.approx(np.array(expected), abs=EIGHT_BITS)
+    assert all(text in scores(app) for text in ("BSBL", "Joint", f"{run.nmse:.3g}"))
+    assert "50% was thrown away and noise was added" in captions(app)
+    assert "message passing" in captions(app) and "our smooth start" in captions(app)
+    assert traces(app, "√γ")[0]["y"] == pytest.approx(np.sqrt(run.pieces[23].gamma), rel=1e-4)
+    # Tile 23 is in row 2 and column 3. The zigzag starts right, down-left, down.
+    tile = pictures.gamma_map(scene.cutting, run.gamma, scene.indices, 0)[32:48, 48:64]
+    assert tile[[0, 0, 1, 2], [0, 1, 0, 0]] == pytest.approx(run.gamma[23, :4])
+    (heat,) = pictures_in(app, "gamma", files)
+    assert heat[:16, 128:144].mean() < heat[32:48, 64:80].mean() / 2  # the sky, and the head
+
+    ran(labelled(app.segmented_control, "Most rounds").set_value(10))
+    longer = divsbl.reconstruct(camera, tol=0, max_iter=10, **link | {"window": None})
+    assert f"{longer.nmse:.3g}" in scores(app) and "made to run 10 rounds" in captions(app)
+
+
+def test_with_a_method_in_a_window_all_are_scored_and_mapped_there(files):
+    app = open_page("Image", source="coffee", methods="sbl,joint", view="estimate", **PICTURE)
+    picture, gallery = divsbl.load_sample("coffee"), component(app, "errors")
+    truth = make_scene(picture, PICTURE).window(PICTURE).truth
+    for method, panel in zip(("sbl", "joint"), gallery["panels"][1:], strict=True):
         run = divsbl.reconstruct(picture, method, **PICTURE)
         drawn = divsbl.load_image(files[panel["picture"]])
         assert drawn == pytest.approx(run.estimate, abs=EIGHT_BITS)
         assert panel["note"].startswith(f"{run.metrics['psnr']:.1f} dB")
         assert f"{run.nmse:.3g}" in scores(app)
         error = np.sqrt(np.mean((run.estimate - truth) ** 2, axis=2))
-        heat = pictures.heat(error, float(gallery["scale"]["top"]))
+        heat = pictures.heat(error, float(gallery["scale"]["high"]))
         assert np.abs(divsbl.load_image(files[panel["map"]]) - heat).mean() < 0.02
-
-    wipe, whole = component(app, "wipe"), PICTURE | {"window": None}
-    damaged, original = (divsbl.load_image(files[side["picture"]]) for side in wipe["before"])
-    assert damaged == pytest.approx(scene.damaged().clip(0, 1), abs=EIGHT_BITS)
-    assert original == pytest.approx(scene.truth, abs=EIGHT_BITS)
-    assert divsbl.load_image(files[wipe["after"]["picture"]]) == pytest.approx(
-        divsbl.reconstruct(picture, "joint", **whole).estimate, abs=EIGHT_BITS
-    )
-    assert [wipe["window"][name] for name in ("x", "y", "width", "height")] == [32, 0, 32, 32]
+    in_place = pictures_in(app, "pictures", files)[-1][:32, 32:]
+    assert in_place == pytest.approx(pictures_in(app, "errors", files)[1])
 
 
 def test_a_photo_sharpens_round_by_round_and_maps_are_judged(files):
-    app = open_page(
-        "Image", source="camera", size=64, methods="least-norm,joint", sharpen=1, uncertainty=1
-    )
-    wipe, truth = (
-        component(app, "wipe"),
-        make_scene(divsbl.load_sample("camera"), {"size": 64}).truth,
-    )
+    link = {"source": "camera", "size": 64, "methods": "least-norm,joint"}
+    wipe = component(open_page("Image", sharpen=1, **link), "wipe")
+    truth = make_scene(divsbl.load_sample("camera"), {"size": 64}).truth
     errors = [
         np.mean((divsbl.load_image(files[step["picture"]]) - truth) ** 2) for step in wipe["rounds"]
     ]
@@ -83,11 +100,42 @@ def test_a_photo_sharpens_round_by_round_and_maps_are_judged(files):
     assert float(wipe["rounds"][0]["title"].split()[2]) == pytest.approx(
         -10 * np.log10(errors[0]), abs=0.1
     )
-    assert wipe["window"] is None
-    assert [bool(panel["map"]) for panel in component(app, "gallery")["panels"][1:]] == [0, 1]
+    app = open_page("Image", uncertainty=1, **link)
+    assert [bool(panel["map"]) for panel in component(app, "errors")["panels"][1:]] == [0, 1]
     run = divsbl.reconstruct(divsbl.load_sample("camera"), "joint", size=64, details=True)
     coverage = np.mean(np.abs(run.estimate - truth) <= 1.96 * run.std)
     assert any(f"<td>{coverage:.0%}</td>" in html.proto.body for html in app.get("html"))
+
+
+def test_mri_shows_its_frequencies_and_offers_only_the_methods_that_can_run(files):
+    link = {"size": 48, "sensing": "mri", "pattern": "spokes"}
+    app = open_page("Image", source="phantom", methods="divsbl,joint", **link)
+    run = divsbl.reconstruct(divsbl.load_sample("phantom"), "joint", **link)
+    zero_filled = make_scene(divsbl.load_sample("phantom"), link).damaged().clip(0, 1)
+    expected = np.array([run.sampled, zero_filled, run.estimate])
+    assert pictures_in(app, "pictures", files)[1:] == pytest.approx(expected, abs=EIGHT_BITS)
+    offered = labelled(app.multiselect, "Methods").options
+    assert offered == ["DivSBL", "Least norm", "Joint (ours)", "Total variation"]
+    assert "DivSBL cannot run here" in captions(app) and "not for diagnosis" in captions(app)
+    ran(labelled(app.segmented_control, "MRI pattern").set_value("lines"))
+    assert "than zero-filling" in captions(app) and traces(app, "Correlations Bᵢ")
+
+
+def test_gamma_of_a_sound_lies_at_its_second_and_its_pitch():
+    time = np.arange(8000)[:, None] / 8000
+    tone = np.sin(2 * np.pi * 1000 * time) * (abs(time - 0.6) < 0.05)
+    scene = make_scene(divsbl.Audio(tone, 8000), {"frame": 120})
+    run = divsbl.reconstruct(divsbl.Audio(tone, 8000), frame=120, details=True)
+    heard = Heard(scene, (run.estimate[:, 0], run.std[:, 0]), run.gamma)
+    figure = go.Figure(well_laid_out(overview(scene, as_kept(scene), {"divsbl": heard}, 40, 0.95)))
+    _, kept, band, _, heat = figure.data
+    pitch, moment = np.unravel_index(np.argmax(heat.z), np.shape(heat.z))
+    assert (heat.x0 + moment * heat.dx, heat.y0 + pitch * heat.dy) == pytest.approx(
+        (0.6, 1), abs=0.05
+    )
+    assert max(band.y) == pytest.approx((run.estimate + 1.96 * run.std).max(), rel=1e-3)
+    frames = as_kept(scene)[:7920].reshape(-1, 120)
+    assert frames[40, :60].all() and not frames[:, 60:].any() and max(kept.y) <= 1
 
 
 def test_every_track_is_the_right_sound_at_the_right_time_and_gain(files):

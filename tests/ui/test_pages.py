@@ -10,7 +10,7 @@ from divsbl.media.export import to_bytes
 from divsbl.pipelines.engine import Solver
 from divsbl.solvers.registry import METHODS, REGISTRY
 from divsbl.ui.state.cache import SHARED
-from tests.support.pages import labelled, open_page, ran, upload
+from tests.support.pages import labelled, open_page, ran, traces, upload
 
 SMALL = {"Signal": {}, "Audio": {"duration": 0.03, "frame": 120}, "Image": {"size": 8}}
 
@@ -38,7 +38,10 @@ def solves(monkeypatch):
 @pytest.mark.parametrize("name", SMALL)
 def test_all_methods_work_in_every_view(name):
     app = open_page(name, methods=",".join(METHODS), **{"horseshoe.max_iter": 20}, **SMALL[name])
-    for view in ("gamma", "correlations", "intervals", "estimate", "export"):
+    for method in METHODS:
+        app.session_state["visitor"].settings[name.lower()].update(show=method, beside="divsbl")
+        assert not ran(app).error and traces(app, REGISTRY[method].label)
+    for view in ("gamma", "estimate", "large", "scores", "export"):
         app.session_state["visitor"].settings[name.lower()]["view"] = view
         assert not ran(app).error
         assert all(REGISTRY[name].label in scores(app) for name in METHODS)
@@ -46,7 +49,7 @@ def test_all_methods_work_in_every_view(name):
 
 def test_only_what_changed_is_solved(solves):
     app = open_page("Signal", methods="divsbl,sbl")
-    ran(labelled(app.pills, "Methods").set_value(["divsbl", "bsbl", "sbl"]))
+    ran(labelled(app.multiselect, "Methods").set_value(["divsbl", "bsbl", "sbl"]))
     assert solves == ["divsbl", "sbl", "bsbl"]
     ran(labelled(app.slider, "Preset block").set_value(5))
     assert solves[3:] == ["divsbl", "bsbl"]
@@ -93,7 +96,9 @@ def test_the_whole_file_is_offered_and_processed(uploads):
         open_page("Image", size=16), "Use your own", "a.png", (uploads / "clean.png").read_bytes()
     )
     assert "reduced from 64 × 48 to 16 × 12" in text(app)
-    assert "a.png: 64 × 48" in text(ran(labelled(app.button, "The whole picture (about").click()))
+    assert "a.png: 64 × 48" in text(
+        ran(labelled(app.button, "Show the whole picture (about").click())
+    )
 
 
 def test_columns_can_be_picked():

@@ -44,6 +44,7 @@ OTHER = {
     "drawing": "5abcZ", "methods": "sbl,least-norm", "noise_std": 0.5, "length": 56, "count": 40,
     "duration": 0.08, "stretch": 0.03, "size": 24, "window": 24, "tile": 16, "first": 9,
     "sensors": 7, "snapshots": 3,
+    "show": "sbl", "beside": "sbl",
     "start": 0.5, "blocks": 3, "block_length": 6, "piece": 1, "sbl.max_iter": 2,
 }  # fmt: skip
 

@@ -1,4 +1,4 @@
-"""The Signal page and the inspector, without a browser."""
+"""The Signal page, without a browser."""
 
 import base64
 import re
@@ -59,7 +59,8 @@ def view(app, name):
 
 def test_the_ranking_is_sorted_and_the_errors_are_the_librarys():
     methods = ["bsbl", "sbl", "least-norm", "linear"]
-    app = open_page("Signal", methods=",".join([*methods, "tv"]), sensing="binary", **SMALL)
+    link = {"methods": ",".join([*methods, "tv"]), "sensing": "binary", "view": "estimate"}
+    app = open_page("Signal", **link, **SMALL)
     runs = [divsbl.reconstruct(X, method, snr=20, sensing="binary") for method in methods]
     runs.sort(key=lambda run: run.nmse)
     assert ranking(app)[:-1] == [(label(run.method), float(f"{run.nmse:.3g}")) for run in runs]
@@ -95,7 +96,7 @@ def test_a_drawing_in_a_link_is_recovered_from_the_samples_that_are_left():
 
 
 def test_the_tabs_show_the_product_the_rounds_and_local_variances(problem):
-    app = open_page("Signal", methods="divsbl,joint", view="measurement", **SMALL)
+    app = open_page("Signal", methods="divsbl,joint", view="measurement", beside="joint", **SMALL)
     p, sent = problem(sample_rate=0.5, **SMALL), component_data(app, "product")
     phi = np.frombuffer(base64.b64decode(sent["phi"][0]), np.int8).reshape(24, 48)
     assert_allclose(phi / 127, p.phi / abs(p.phi).max(), atol=0.004)
@@ -105,7 +106,7 @@ def test_the_tabs_show_the_product_the_rounds_and_local_variances(problem):
     for place in (0, -1):
         assert_allclose(frames[place]["data"][0]["y"], history[place].mean, atol=1e-4)
     gamma = divsbl.reconstruct(X, "joint", snr=20, details=True).pieces[0].gamma
-    assert_allclose(figures(view(app, "gamma"))[-1]["data"][1]["y"], np.sqrt(gamma), rtol=1e-4)
+    assert_allclose(traces(view(app, "gamma"), "√γ")[1]["y"], np.sqrt(gamma), rtol=1e-4)
 
 
 def test_without_a_truth_held_out_error_ranks_and_a_remedy_is_one_click(problem):
@@ -143,7 +144,7 @@ def test_a_sparse_matrix_with_groups(problem):
     upload(app, "Matrix", "phi.npz", to_bytes(sparse.save_npz, sparse.csr_array(p.phi)))
     upload(app, "Groups", "groups.txt", "\n".join(words).encode())
     upload(app, "Measurements", "y.npy", to_bytes(np.save, p.y))
-    expected = divsbl.solve(p.phi, p.y, "bsbl", groups=words).mean
+    expected = divsbl.solve(p.phi, p.y, "bsbl", groups=words).mean[np.argsort(words, kind="stable")]
     assert_allclose(traces(app, "BSBL")[0]["y"], expected, atol=1e-4)
 
 
@@ -166,10 +167,62 @@ def test_the_array_example_sets_the_beamformer_beside_the_methods():
 
 
 def test_the_variances_of_several_complex_vectors_fit_their_axis():
-    app = open_page("Signal", source="arrival", methods="sbl", view="gamma")
-    figure = figures(app)[-1]
-    assert figure["layout"]["yaxis"]["title"]["text"] == "√γ"
-    assert 0.8 < max(figure["data"][0]["y"]) <= figure["layout"]["yaxis"]["range"][1]
+    figure = figures(open_page("Signal", source="arrival", methods="sbl", view="gamma"))[1]
+    assert figure["layout"]["yaxis2"]["title"]["text"] == "√γ"
+    assert 0.8 < max(figure["data"][-1]["y"]) <= figure["layout"]["yaxis2"]["range"][1]
+
+
+def test_the_bare_address_opens_on_the_ranking_of_the_means_and_a_link_keeps_seed_0():
+    app = open_page("Signal")
+    assert [name for name, _ in ranking(app)][:4] == ["DivSBL-EP (ours)", "DivSBL", "BSBL", "SBL"]
+    ran(labelled(app.number_input, "Seed").set_value(0))
+    assert app.query_params["seed"] in ("0", ["0"])  # so that a copy of it is not the bare address
+    expected = divsbl.reconstruct(divsbl.generate_signal(), "sbl", snr=20).nmse
+    assert ranking(open_page("Signal", methods="sbl"))[0][1] == pytest.approx(expected, rel=0.01)
+
+
+def test_the_examples_show_what_they_are_named_for():
+    app = open_page("Signal", **SMALL)
+
+    def errors(example):
+        return dict(ranking(ran(labelled(app.pills, "Examples").set_value(example))))
+
+    wins, loses, bounded = map(errors, ("Wins: L too large", "Loses: low SNR", "Non-negative"))
+    assert wins["DivSBL"] < min(wins["BSBL"] / 3, wins["SBL"])
+    assert loses["DivSBL"] > max(2 * loses["BSBL"], loses["SBL"])
+    assert min(traces(app, "DivSBL")[0]["y"]) >= 0
+    free = dict(ranking(ran(labelled(app.toggle, "Non-negative").set_value(False))))
+    assert bounded["DivSBL"] < 0.8 * free["DivSBL"]
+
+
+def test_the_error_against_the_block_size(monkeypatch):
+    monkeypatch.setattr(extras, "is_served", lambda: True)
+    app = filled_in(open_page("Signal", methods="bsbl,sbl", block_size=5, **SMALL))
+    blocked, flat, _ = figures(app)[1]["data"]
+    sizes = [1, 2, 4, 5, 8, 16, 32, 64]
+    expected = [divsbl.reconstruct(X, "bsbl", snr=20, block_size=size).nmse for size in sizes]
+    assert_allclose([blocked["x"], blocked["y"]], [np.log2(sizes), expected])
+    assert_allclose(flat["y"], divsbl.reconstruct(X, "sbl", snr=20).nmse)
+
+
+def test_a_users_methods_are_shown_and_one_that_fails_is_named():
+    divsbl.register_method("mine", lambda phi, y: np.linalg.pinv(phi) @ y)
+    divsbl.register_method("broken", lambda phi, y: 1 / 0)
+    app = open_page("Signal")
+    assert "broken failed" in app.error[0].value and {"mine", "DivSBL"} <= dict(ranking(app)).keys()
+    for page, link in {"Image": {"size": 16}, "Audio": {"duration": 0.03, "frame": 120}}.items():
+        app = open_page(page, methods="mine,broken,sbl", show="mine", **link)
+        assert "broken failed" in app.error[0].value and traces(app, "mine")
+    assert not open_page("Tune", method="mine").warning
+
+
+def test_the_x_in_the_file_of_phi_scores_a_y_from_another_file(problem):
+    p = problem(**SMALL)
+    app = upload(own("sbl", phi=p.phi, x=p.x), "Measurements", "y.npy", to_bytes(np.save, p.y))
+    expected = divsbl.nmse(divsbl.solve(p.phi, p.y, "sbl").mean, p.x)
+    assert ranking(app)[0][1] == pytest.approx(expected, rel=0.01) and "true x" in captions(app)
+    app = upload(own("sbl", phi=p.phi, x=p.x[:9]), "Measurements", "y.npy", to_bytes(np.save, p.y))
+    assert "Held-out" in html_of(app, "<th>Method")  # an x of another length is something else
 
 
 def test_the_rounds_of_a_pictures_tile_are_replayed():

@@ -71,7 +71,7 @@ def read_archive(source: Source) -> dict[str, Any]:
             raise
         except Exception as error:  # ZIP, zlib, JSON and NPY each have their own
             raise InputError(
-                "This is not a saved run, or it is damaged. Choose a file made by 'Save this run'."
+                "This is not a saved run, or it is damaged. Choose one from the Download button."
             ) from error
 
 

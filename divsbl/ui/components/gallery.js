@@ -39,6 +39,7 @@ function draw(view) {
     "--aspect": data.width / data.height, "--tallest": `${data.tallest}px`,
   };
   for (const [name, value] of Object.entries(looks)) grid.style.setProperty(name, value);
+  grid.classList.toggle("columns", data.piece.width === 1);
   grid.classList.toggle("odd", panels.length % 2 === 1 && !hasMaps);
   while (grid.children.length > panels.length) grid.lastChild.remove();
   panels.forEach((panel, number) => {
@@ -47,6 +48,7 @@ function draw(view) {
     figure.querySelector(".name").style.color = panel.colour ?? "";
     figure.querySelector(".name").textContent = panel.title;
     figure.querySelector(".note").textContent = panel.note;
+    Object.assign(figure.querySelector("a"), { href: panel.picture, download: panel.file, hidden: !panel.file });
     const [picture, map] = figure.querySelectorAll(".frame");
     show(picture, panel.picture, panel.title);
     show(map, panel.map, `Map of ${panel.title}`);
@@ -70,7 +72,8 @@ function buildPanel(view, isFirst) {
     };
     return html("div", { class: "frame" }, sheet, ...buttons);
   };
-  const caption = html("figcaption", {}, html("b", { class: "name" }), " ", html("span", { class: "note" }));
+  const caption = html("figcaption", {}, html("b", { class: "name" }), " ", html("span", { class: "note" }),
+    html("a", { "aria-label": "Download the map as PNG" }, "↓ PNG"));
   return html("figure", {}, caption, isFirst ? frame(zoomButtons()) : frame(), frame());
 }
 

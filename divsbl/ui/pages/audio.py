@@ -127,7 +127,7 @@ def _inside(
     found = {method: bench.piece(run, index) for method, run in shown.items()}
     truth = scene.coefficients(index)
     caption = "Click a moment to pick a frame. Each of its coefficients is one pitch. "
-    caption += how_to_read(found, truth)
+    caption += how_to_read(found, truth, axis=pitch_axis(scene))
     result_view(found, truth, level=level, axis=pitch_axis(scene), height=320, caption=caption)
 
 

@@ -131,7 +131,7 @@ def _inside(bench: Workbench, scene: ImageScene, shown: Runs, index: int, has_ga
     with st.container():
         if "divsbl" in shown and noun == "tile" and shown["divsbl"].inference == "passing":
             _more_rounds(bench, shown["divsbl"].metrics["rounds"])
-    caption = f"Click a picture to pick a {noun}. {how_to_read(found, truth)}"
+    caption = f"Click a picture to pick a {noun}. {how_to_read(found, truth, axis=_DETAIL)}"
     if has_gamma:
         corner = "top left" if noun == "tile" else "top"
         caption += (

@@ -29,7 +29,7 @@ from divsbl.ui.work.jobs import Report
 from divsbl.ui.work.requests import result_of
 
 WIPE_SIDE = 2048
-_TALLEST = 260  # pixels on the page
+_TALLEST, _TALLEST_MAP = 245, 230  # pixels on the page
 # A map is of use if it is within this factor of the error, and is large where the error is.
 _FAIR_SIZE, _FAIR_AGREEMENT = 2.0, 0.3
 
@@ -146,13 +146,14 @@ def gamma_maps(bench: Workbench, runs: Runs, index: int) -> bool:
     solved = [_solved(bench, run) for run in runs.values()]
     drawn, top = bench.results.remember(bench.key("γ maps", channel, *solved), draw)
     panels = [
-        _titled(method, "learned γ") | {"picture": _address(content, f"{method} γ")}
+        _titled(method, "learned γ")
+        | {"picture": _address(content, f"{method} γ"), "file": f"image-gamma-of-{method}.png"}
         for method, content in drawn.items()
     ]
     if panels:
-        low = top / 10**pictures.GAMMA_DECADES
-        scale = {"low": f"γ  {low:.1g}", "high": f"{top:.1g}", "colours": pictures.HEAT_COLOURS}
-        _gallery(bench, scene, index, panels, "gamma", scale=scale)
+        low, high = (f"{float(f'{end:.1g}'):g}" for end in (top / 10**pictures.GAMMA_DECADES, top))
+        scale = {"low": f"γ  {low}", "high": high, "colours": pictures.HEAT_COLOURS}
+        _gallery(bench, scene, index, panels, "gamma", scale=scale, tallest=_TALLEST_MAP)
     return bool(panels)
 
 

@@ -85,7 +85,7 @@ def result_view(
     figure = learned(
         results, truth, level=level, part=part, axis=axis, height=height, marked=marked
     )
-    caption = how_to_read(results, truth, part) if caption is None else caption
+    caption = how_to_read(results, truth, part, axis) if caption is None else caption
     with st.container(key=f"result-view-{name}"):
         chart(figure, caption, name=name, on_click=choose if count else None)
         if marked is None:
@@ -100,13 +100,16 @@ def result_view(
 
 
 def how_to_read(
-    results: Mapping[str, Result], truth: Floats | None = None, part: Part = FIRST
+    results: Mapping[str, Result],
+    truth: Floats | None = None,
+    part: Part = FIRST,
+    axis: Axis = BY_INDEX,
 ) -> str:
     """A sentence for each thing in the view that its titles do not explain."""
     sentences = []
     if truth is not None:
         true, has_band = part.of(truth), any(r.std is not None for r in results.values())
-        if not has_dots(true):
+        if not has_dots(true, axis):
             sentences.append("The grey line is the truth.")
         elif has_band:
             sentences.append("Dots are the true non-zeros, and crosses those outside the band.")
