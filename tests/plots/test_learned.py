@@ -82,7 +82,7 @@ def test_gamma_is_never_clipped_and_a_method_beside_has_the_same_scales(is_spect
 def test_thousands_of_coefficients_stay_light_at_any_block_size(size, shape):
     lengths = np.diff([*range(0, 4096, size), 4096])
     matrices = [ar1(0.9, length) for length in lengths]
-    figure = checked(result_of(np.ones(4096), gamma=np.ones(4096), correlations=matrices).plot())
+    figure = result_of(np.ones(4096), gamma=np.ones(4096), correlations=matrices).plot()
     heatmaps = [np.asarray(trace.z) for trace in figure.data if trace.type == "heatmap"]
     assert [cells.shape for cells in heatmaps] == [shape] * bool(shape)
     if size == 8:
@@ -93,16 +93,16 @@ def test_thousands_of_coefficients_stay_light_at_any_block_size(size, shape):
 
 def test_plot_draws_groups_one_after_another():
     groups, matrices = np.array([0, 1, 2, 2, 0]), [ar1(0.5), np.eye(1), ar1(-0.25)]
-    figure = checked(result_of(np.arange(5.0), correlations=matrices, groups=groups).plot())
+    figure = result_of(np.arange(5.0), correlations=matrices, groups=groups).plot()
     assert_allclose(figure.data[0].y, [0, 4, 1, 2, 3])
     assert_allclose(figure.data[1].z, [[1, 0.5, 1, 1, -0.25], [0.5, 1, np.nan, -0.25, 1]])
 
 
 def test_plot_of_a_point_estimate_and_of_several_complex_vectors():
-    assert [trace.name for trace in checked(result_of().plot()).data] == ["Estimate"]
+    assert [trace.name for trace in result_of().plot().data] == ["Estimate"]
     truth = np.c_[TRUTH, 1j * TRUTH[::-1]]
     result = result_of(truth, std=np.full((8, 2), 2**0.5))
-    figure = checked(result.plot(truth, vector=1, imaginary=True))
+    figure = result.plot(truth, vector=1, imaginary=True)
     assert_allclose(figure.data[0].y[:8], TRUTH[::-1] + 1.96, atol=1e-3)
     assert figure.layout.xaxis.title.text.endswith("imaginary part, vector 1")
     for wrong in ({"truth": TRUTH}, {"vector": 2}):

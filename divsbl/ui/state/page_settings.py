@@ -3,11 +3,13 @@
 Their names are URL parameters, so they must not change.
 """
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cache
 
 from divsbl.pipelines.recipe_settings import recipe_specs
 from divsbl.settings import Spec
+from divsbl.solvers.registry import offered
 from divsbl.ui.state import view_settings
 
 _WORDING = {
@@ -42,8 +44,13 @@ _ONE_PAGE = {
 }
 
 
-@cache
 def page_specs(kind: str) -> dict[str, Spec]:
+    return _page_specs(kind, tuple((name, entry.options) for name, entry in offered().items()))
+
+
+@cache
+def _page_specs(kind: str, methods: Hashable) -> dict[str, Spec]:
+    """`methods` is only for the cache: one that is registered later brings its own settings."""
     table = dict(recipe_specs(kind))
     for name in _WORDING.keys() & table.keys():
         label, help = _WORDING[name]
