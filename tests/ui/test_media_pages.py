@@ -73,10 +73,10 @@ def test_the_default_methods_recover_all_of_the_picture_and_gamma_lies_on_its_ti
 
 
 def test_with_a_method_in_a_window_all_are_scored_and_mapped_there(files):
-    app = open_page("Image", source="coffee", methods="sbl,joint", view="estimate", **PICTURE)
+    app = open_page("Image", source="coffee", methods="structomp,joint", view="estimate", **PICTURE)
     picture, gallery = divsbl.load_sample("coffee"), component(app, "errors")
     truth = make_scene(picture, PICTURE).window(PICTURE).truth
-    for method, panel in zip(("sbl", "joint"), gallery["panels"][1:], strict=True):
+    for method, panel in zip(("structomp", "joint"), gallery["panels"][1:], strict=True):
         run = divsbl.reconstruct(picture, method, **PICTURE)
         drawn = divsbl.load_image(files[panel["picture"]])
         assert drawn == pytest.approx(run.estimate, abs=EIGHT_BITS)

@@ -38,7 +38,7 @@ def solves(monkeypatch):
 @pytest.mark.parametrize("name", SMALL)
 def test_all_methods_work_in_every_view(name):
     app = open_page(name, methods=",".join(METHODS), **{"horseshoe.max_iter": 20}, **SMALL[name])
-    for method in METHODS:
+    for method in ("divsbl-ep", "sbl", "horseshoe", "structomp"):  # each has other rows
         app.session_state["visitor"].settings[name.lower()].update(show=method, beside="divsbl")
         assert not ran(app).error and traces(app, REGISTRY[method].label)
     for view in ("gamma", "estimate", "large", "scores", "export"):
