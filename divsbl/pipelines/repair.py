@@ -243,14 +243,9 @@ def _picture(values: Floats, damaged: ArrayLike | None, work: Work) -> Repair:
     if len(places) == len(flat):
         raise InputError("Every pixel has a damaged colour, so there is nothing to mend it from.")
     before, is_left = flat[places], too_wide(canvas.shape[:2], places)
-    parts, holes = [], []
+    parts = []
     if (left := places[is_left]).size:
         flat[left] = np.delete(flat, places, axis=0).mean(axis=0)
-        row, column = divmod(int(left[0]), canvas.shape[1])
-        holes.append(
-            f"Holes over the limit of {WIDEST_HOLE} pixels across were left as they are: "
-            f"{counted(len(left), 'pixel')}, from x = {column:,}, y = {row:,} on."
-        )
     if not is_left.all():
         parts.append(mend_picture(canvas, places[~is_left], work))
     std = _std(flat.shape, flat.dtype, parts, left)
@@ -258,6 +253,16 @@ def _picture(values: Floats, damaged: ArrayLike | None, work: Work) -> Repair:
     is_intact = ~marked.reshape(flat.shape)[places]
     flat[places] = np.where(is_intact | is_left[:, None], before, flat[places])
     std[places] = np.where(is_intact, 0, std[places])
-    return Repair(
-        values, std.reshape(values.shape), marked, "image", tuple(parts), (), tuple(holes)
+    holes = wide_holes(left, canvas.shape[1])
+    return Repair(values, std.reshape(values.shape), marked, "image", tuple(parts), holes=holes)
+
+
+def wide_holes(left: Ints, width: int) -> tuple[str, ...]:
+    """Names the flat places of a picture that were left unmended, if there are any."""
+    if not len(left):
+        return ()
+    row, column = divmod(int(left[0]), width)
+    return (
+        f"Holes over the limit of {WIDEST_HOLE} pixels across were left as they are: "
+        f"{counted(len(left), 'pixel')}, from x = {column:,}, y = {row:,} on.",
     )

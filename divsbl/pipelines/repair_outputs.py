@@ -61,13 +61,23 @@ def _write_sound(file: IO[bytes], fixed: Repair, rate: int, form: str) -> list[s
     Halving is exact in floating point and in 24 bits of 16, so doubling gives the samples back.
     """
     samples = np.nan_to_num(fixed.estimate, posinf=0, neginf=0).reshape(len(fixed.estimate), -1)
-    peak = float(np.abs(samples).max())
-    halvings = int(np.ceil(np.log2(peak))) if peak > 1 and fixed.parts else 0
-    samples /= 2**halvings
+    samples /= 2 ** _headroom(fixed)[1]
     fits_24_bits = form == "flac" or (
         samples.max() < 1 and not (samples[~fixed.damaged.reshape(samples.shape)] * 2**23 % 1).any()
     )
     export.write_sound(file, Audio(samples, rate), form, None if fits_24_bits else "FLOAT")
+    return loudness_notes(fixed)
+
+
+def _headroom(fixed: Repair) -> tuple[float, int]:
+    """The peak, and how often it must be halved."""
+    peak = float(np.abs(fixed.estimate).max(initial=0, where=np.isfinite(fixed.estimate)))
+    return peak, int(np.ceil(np.log2(peak))) if peak > 1 and fixed.parts else 0
+
+
+def loudness_notes(fixed: Repair) -> list[str]:
+    """Says so if a sound file of this repair is turned down."""
+    peak, halvings = _headroom(fixed)
     if not halvings:
         return []
     return [

@@ -23,6 +23,7 @@ PAGES = {
     "Signal": ("pages/Signal.py", "show_chart"),
     "Audio": ("pages/Audio.py", "graphic_eq"),
     "Image": ("pages/Image.py", "image"),
+    "Repair": ("pages/Repair.py", "healing"),
     "Learn": ("pages/Learn.py", "school"),
     "Tune": ("pages/Tune.py", "tune"),
     "Experiments": ("pages/Experiments.py", "science"),

@@ -34,7 +34,7 @@ def go_to(page, name):
 
 
 @pytest.mark.parametrize(
-    "path", ["/Signal", "/", "/Audio", "/Image", "/Learn", "/Tune", "/Experiments"]
+    "path", ["/Signal", "/", "/Audio", "/Image", "/Repair", "/Learn", "/Tune", "/Experiments"]
 )
 def test_each_page_opens_on_a_result(visit, path):
     projector = {"viewport": {"width": 1280, "height": 720}}
@@ -45,7 +45,7 @@ def test_each_page_opens_on_a_result(visit, path):
     if path in ("/Signal", "/Audio", "/Image"):
         expect(page.locator(".st-key-ranking tbody")).to_be_in_viewport(ratio=0.99)
     expect(page.locator(driver.RESULT).first).to_be_in_viewport()
-    expect(page.locator(".st-key-navigation a")).to_have_count(7)
+    expect(page.locator(".st-key-navigation a")).to_have_count(8)
     expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)
 
 

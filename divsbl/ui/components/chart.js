@@ -38,14 +38,14 @@ function themeOf(node) {
 
 /** `meta.narrow` holds what differs on a phone, and `meta.shape` a height over width to keep. */
 function fitTo(width, layout) {
-  const { narrow = {}, shape } = layout.meta ?? {};
+  const { narrow = {}, shape, tallest = Infinity } = layout.meta ?? {};
   if (width < NARROW_PIXELS) {
     for (const [name, value] of Object.entries(narrow)) {
       layout[name] = typeof value === "object" ? { ...layout[name], ...value } : value;
     }
   }
   if (innerWidth < 640) for (const note of layout.annotations ?? []) note.font = { ...note.font, size: NARROW_TEXT };
-  if (shape) layout.height = Math.round(layout.margin.t + layout.margin.b + shape * width);
+  if (shape) layout.height = Math.round(layout.margin.t + layout.margin.b + Math.min(shape * width, tallest));
   return { ...layout, width };
 }
 
@@ -154,10 +154,10 @@ class Chart {
   }
 
   placeDrag() {
-    const { axes, brush = 0 } = this.figure.layout.meta?.drag ?? {};
+    const { axes, brush = 0, ...manner } = this.figure.layout.meta?.drag ?? {};
     const panel = panelsOf(this.plot).find(({ x, y }) => x.name + y.name === axes);
     if (!panel || !this.data.events.includes("dragged")) return fill(this.drag.root, { hidden: "" });
-    this.drag.cover(axes, boxOn(panel.x, panel.y), Math.abs(panel.x.pixelAt(brush) - panel.x.pixelAt(0)));
+    this.drag.cover(axes, boxOn(panel.x, panel.y), Math.abs(panel.x.pixelAt(brush) - panel.x.pixelAt(0)), manner);
   }
 
   light(name) {

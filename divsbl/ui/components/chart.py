@@ -3,12 +3,13 @@
 Beside Plotly's format, a figure's `layout.meta` may hold:
 
 narrow : the parts of the layout that differ on a phone.
-shape : the height over the width, for a figure that keeps it.
+shape : the height over the width, for a figure that keeps it, up to `tallest` pixels.
 regions : boxes such as `{"name": "block 3", "axes": "xy2", "x": [23.5, 31.5]}`, with an optional
     "y". Without "axes" it lies in every panel. Pointing at one lights all of that name, in every
     chart of the page, without a rerun.
 drag : `{"axes": "xy", "brush": 8}` names the panel that `on_drag` listens to, and the width of the
-    pointer's trail in the data's units.
+    pointer's trail in the data's units. With `on_release`, a drag is reported once, at its end.
+    With `span`, its trail is the panel's whole height from where it began.
 """
 
 import base64

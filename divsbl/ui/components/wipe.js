@@ -113,6 +113,7 @@ function draw(view) {
   view.handle.setAttribute("aria-valuenow", Math.round(100 * view.wipe));
   stage.style.setProperty("--wipe", `${100 * view.wipe}%`);
   stage.style.setProperty("--aspect", data.width / data.height);
+  if (data.tallest) stage.style.setProperty("--tallest", `${data.tallest}px`);
   view.replay.hidden = !data.rounds.length;
   view.rounds.max = data.rounds.length - 1;
   view.rounds.value = view.round;

@@ -122,7 +122,11 @@ def _full_size(bench: Workbench, method: str) -> Step | None:
 
 def _save(recipe: Recipe, ending: str, content: Callable[[], bytes], holds: str) -> None:
     first = next((PurePath(upload.name).stem for upload in recipe.uploads.values()), recipe.source)
-    name = re.sub(r"[^\w.+-]+", "-", f"{first[:_LONGEST_STEM]}-{ending}").lstrip(".-")
+    save_button(first, ending, content, holds)
+
+
+def save_button(stem: str, ending: str, content: Callable[[], bytes], holds: str) -> None:
+    name = re.sub(r"[^\w.+-]+", "-", f"{stem[:_LONGEST_STEM]}-{ending}").lstrip(".-")
     st.caption(as_text(holds))
     st.download_button(
         as_text(f"Save {name}"), content, name, on_click="ignore", type="primary", width="stretch"

@@ -1,0 +1,3 @@
+from divsbl.ui.pages import repair
+
+repair.show()
