@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.integrate import trapezoid
+from scipy.stats import norm
 
 import divsbl
 from divsbl.problems.metrics import nmse
+from divsbl.solvers.ep.method import EPOptions, spike_chain, starting_chain
+from divsbl.solvers.ep.nonnegative import smooth_nonnegative
 from divsbl.solvers.inference.nonnegative import bounded_posterior
 from divsbl.solvers.model import Model
 
@@ -33,12 +37,26 @@ def test_the_bounded_posterior_matches_weighted_draws_from_the_prior():
 
 
 @pytest.mark.parametrize("method", FOUR)
-def test_it_beats_clipping(method):
+@pytest.mark.parametrize(("m", "snr"), [(56, 20), (80, 10), (80, 25)])
+def test_it_beats_clipping(method, m, snr):
     bounded = clipped = 0
-    for phi, y, x in map(positive_problem, range(8)):
+    for phi, y, x in (positive_problem(seed, m, snr) for seed in range(8)):
         bounded += nmse(divsbl.solve(phi, y, method, nonnegative=True).mean, x)
         clipped += nmse(divsbl.solve(phi, y, method).mean.clip(0), x)
-    assert bounded < (0.95 if method == "divsbl-ep" else 0.9) * clipped
+    # At 25 dB DivSBL-EP finds the support and the signs without the bound, and gains little.
+    assert bounded < (1 if (method, snr) == ("divsbl-ep", 25) else 0.9) * clipped
+
+
+def test_without_correlation_the_levels_are_half_normal():
+    chain = spike_chain(starting_chain(20, 1.0, 1.0, EPOptions()))
+    observed, noise = np.array([[1.5], [-0.7], [0.2]]), np.full(3, 0.5)
+    x = np.geomspace(1e-7, 20, 20_000)
+    prior = norm.pdf(x[:, None], scale=chain.levels**0.5) @ chain.pairs.sum(axis=1)
+    density = prior * norm.pdf(observed, x, 0.5**0.5)
+    expected = trapezoid(density * x, x) / trapezoid(density, x)
+    assert smooth_nonnegative(chain, observed, noise).mean[:, 0] == pytest.approx(
+        expected, rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("method", FOUR)

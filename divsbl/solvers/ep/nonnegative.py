@@ -10,17 +10,19 @@ from divsbl.solvers.ep.switching import Chain, Smoothed, smooth
 from divsbl.solvers.inference.nonnegative import truncated_moments
 
 # So that a clearly negative coefficient leaves some level possible.
-_LEAST_LOG = -60.0
+_LOG_LIMIT = 60.0
 
 
 def smooth_nonnegative(chain: Chain, observed: Floats, noise: Floats) -> Smoothed:
-    """A negative observation counts against a level, and each level's Gaussian is cut off at zero.
+    """Each level's Gaussian is cut off at zero, which multiplies its likelihood by 2·Φ(score).
 
-    A positive one does not count for it: the chain's correlations already reward a run of one sign.
+    That is exact for a coefficient that is independent of its neighbour. Where a correlation has
+    predicted the sign already, a positive observation is no news, so the factor is at most one.
     """
     levels = chain.levels[:, None]
-    scores = np.sqrt(levels / (levels + noise) / noise)[:, :, None] * np.minimum(observed, 0)
-    free = smooth(chain, observed, noise, np.maximum(log_ndtr(scores).sum(axis=2), _LEAST_LOG))
+    scores = np.sqrt(levels / (levels + noise) / noise)[:, :, None] * observed
+    fresh = np.clip((np.log(2) + log_ndtr(scores)).sum(axis=2), -_LOG_LIMIT, _LOG_LIMIT)
+    free = smooth(chain, observed, noise, np.array([fresh, np.minimum(fresh, 0)]))
     weights = np.maximum(free.weights, 1e-300)
     means: Floats = free.first / weights[:, None]
     variances: Floats = np.maximum(free.second / weights - np.mean(means**2, axis=1), 1e-30)[

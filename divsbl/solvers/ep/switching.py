@@ -63,7 +63,8 @@ def smooth(
 ) -> Smoothed:
     """Condition the chain on `observed` (N, parts) = x + noise of variance `noise` (N,).
 
-    `log_factors` (levels, N) are added to the log likelihoods of each coefficient's levels.
+    `log_factors` (2, levels, N) are added to the log likelihoods of each coefficient's levels: the
+    first where z starts afresh or has no correlation, and the second where it is carried on.
     """
     n, parts = observed.shape
     several = None if parts == 1 else parts
@@ -71,6 +72,8 @@ def smooth(
     transitions = chain.pairs / stationary[:, None]
     redrawn = (1 - chain.r_stay) * chain.r_weights
     table = _state_table(chain, stationary, transitions, redrawn)
+    if log_factors is not None:
+        table.reshape(kernels.TABLE_ROWS, CORRELATIONS, LEVELS)[kernels.ABOVE :, chain.r == 0] = 0
     power = _mean_square(observed)
     by_level, best = _fresh_likelihoods(
         chain.levels, power, noise, min(parts, MOST_PARTS), log_factors
