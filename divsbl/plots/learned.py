@@ -200,7 +200,7 @@ def _draw_spread(
     scale: dict[str, Any] = {"range": [0, _HEADROOM * top or 1.0], "nticks": 4}
     if axis.is_spectrum and top > 0:
         floor = max(float(every[every > 0].min()), _LOG_SPAN * top) / 2
-        spread, ends = np.maximum(spread, floor / 2), np.log10([floor, 1.5 * top])
+        spread, ends = np.maximum(spread, floor), np.log10([0.9 * floor, 1.5 * top])
         scale = {"type": "log", "range": ends.tolist(), "dtick": 1 + int(np.ptp(ends) / 3.5)}
         scale["exponentformat"] = "none" if ends[0] > -4 and ends[1] < 5 else "e"
     curve = line(spread, tint, "√γ", **axis.placing, shape="hvh", width=1.5)

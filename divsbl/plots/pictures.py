@@ -86,8 +86,8 @@ def gamma_top(maps: Iterable[Floats]) -> float:
 
 def log_heat(values: Floats, top: float) -> Floats:
     """As `heat`, with black at `GAMMA_DECADES` powers of ten below `top`."""
-    decades = np.log10(np.maximum(values / top, 10.0**-GAMMA_DECADES)) + GAMMA_DECADES
-    return heat(decades, GAMMA_DECADES)
+    share = np.log10(np.maximum(values / top, 10.0**-GAMMA_DECADES)) / GAMMA_DECADES + 1
+    return heat(fitted(share.clip(0, 1), SHOWN_SIDE), 1.0)
 
 
 def in_window(part: Floats, whole: Floats, region: tuple[slice, ...]) -> Floats:

@@ -251,9 +251,9 @@ def test_a_whole_scene_method_is_timed_at_the_usual_size_however_small_the_view(
 
     def note_sizes(scene, solver, sample, seconds):
         sizes.append((scene.truth.shape[1], sample.truth.shape[1]))
-        return Duration(7)
+        return Duration(1800)
 
     monkeypatch.setattr(methods, "scaled_duration", note_sizes)
     app = open_page("Image", methods="linear", size=32)
     assert sizes == [(640, 512)]
-    assert labelled(app.button, "Show the whole picture").label.endswith("(about 7 s)")
+    assert labelled(app.button, "Show the whole picture").label.endswith("(about 30 min)")

@@ -178,7 +178,7 @@ def test_the_bare_address_opens_on_the_ranking_of_the_means_and_a_link_keeps_see
     ran(labelled(app.number_input, "Seed").set_value(0))
     assert app.query_params["seed"] in ("0", ["0"])  # so that a copy of it is not the bare address
     expected = divsbl.reconstruct(divsbl.generate_signal(), "sbl", snr=20).nmse
-    assert ranking(open_page("Signal", methods="sbl"))[0][1] == pytest.approx(expected, rel=0.01)
+    assert dict(ranking(open_page("Signal", snr=20)))["SBL"] == pytest.approx(expected, rel=0.01)
 
 
 def test_the_examples_show_what_they_are_named_for():

@@ -21,8 +21,8 @@ def example_picker(store: Store, examples: Examples) -> None:
     key = f"{store.scope}/example/{current}"
 
     def set_up() -> None:
-        if title := st.session_state.get(key) or current:
+        if title := st.session_state.get(key):
             store.changed.clear()
             store.update(examples[title])
 
-    st.pills("Examples", list(examples), default=current, key=key, on_change=set_up)
+    st.pills("Examples", list(examples), default=current, required=True, key=key, on_change=set_up)

@@ -101,7 +101,7 @@ def _start_on_an_example(store: Store) -> None:
     A link that names settings but no seed means seed 0. So must the address of all the defaults.
     """
     screen = visitor.current().screen
-    if not store.changed and not screen.get("signal/started"):
+    if not (store.changed or screen.get("signal/started") or st.query_params):
         own = [name for name in store.specs["methods"].choices if find(name).code]
         store.update(_TYPICAL | {"methods": ",".join([store["methods"], *own])})
     screen["signal/started"] = True

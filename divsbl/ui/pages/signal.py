@@ -70,14 +70,13 @@ def _offer_to_fill(bench: Workbench) -> None:
 
 
 def _filled_gaps(bench: Workbench) -> None:
-    """They are filled in the same way whichever methods are chosen, so one result is shown."""
     summary = summary_of(bench)
     offer, status = results.heading(bench, "Signal", summary)
     runs = results.run_methods(bench, status, summary, lambda _: None)
     first = next(iter(runs))
     with st.container(horizontal=True, key="toolbar"):
         fill_downloads = download_button(bench, runs, first)
-    chart(*signal_figures.filled_gaps(bench, runs[first]), name="filled gaps")
+    chart(*signal_figures.filled_gaps(bench, runs), name="filled gaps")
     results.offer_whole(bench, offer)
     fill_downloads()
 

@@ -110,7 +110,7 @@ class Store:
                 st.session_state[key_of(shown)] = wanted
         usual: dict[str, Any] = {"label": self.specs[name].label, "help": self.specs[name].help}
         if draw == st.tabs:
-            usual = {"default": wanted}
+            usual = {"default": shown.first}  # which is part of their identity
         elif draw in (st.selectbox, st.radio):
             usual["index"] = list(look["options"]).index(wanted)
         elif draw in (st.pills, st.segmented_control, st.multiselect):

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 
+import numpy as np
 import streamlit as st
 
 from divsbl.errors import InputError
@@ -48,6 +49,12 @@ def extent(scene: Scene) -> str:
     return f"{scene.shape[0]:,} values"
 
 
+def is_one_filling(scene: Scene, runs: Runs) -> bool:
+    """Gaps are filled alike whichever method is named. An older saved run has one for each."""
+    first, *others = (run.estimate for run in runs.values())
+    return isinstance(scene, GapScene) and all(np.array_equal(first, other) for other in others)
+
+
 def download_button(bench: Workbench, runs: Runs, shown: str) -> Callable[[], None]:
     """Draw the button. Return what fills its menu, which may wait, and so comes last on a page."""
     if bench.store["view"] == "export" and _KEY not in st.session_state:
@@ -79,7 +86,7 @@ def _menu(bench: Workbench, runs: Runs, shown: str) -> None:
         _save(recipe, "scores.csv", content, f"A row for each method, scored on {covers}.")
     else:
         method, made_by = shown, "repair"
-        if not isinstance(bench.scene, GapScene):  # whose filling is the same for every method
+        if not is_one_filling(bench.scene, runs):
             method = made_by = st.selectbox("Method", names, names.index(shown), format_func=label)
         scene, run = _at_chosen_size(bench, runs[method], method)
         check_format(scene, form)

@@ -8,7 +8,6 @@ import numpy as np
 import streamlit as st
 
 from divsbl.arrays import Floats
-from divsbl.media.pictures.images import fitted
 from divsbl.pipelines import sharpening
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.image import ImageScene
@@ -138,8 +137,7 @@ def gamma_maps(bench: Workbench, runs: Runs, index: int) -> bool:
         for method, run in runs.items():
             covered = bench.recipe.scene_of(method, scene)
             if (gamma := variances_of(run, covered)) is not None:
-                whole = pictures.gamma_map(scene.cutting, gamma, covered.indices, channel)
-                maps[method] = fitted(whole, SHOWN_SIDE)
+                maps[method] = pictures.gamma_map(scene.cutting, gamma, covered.indices, channel)
         top = pictures.gamma_top(maps.values())
         return {m: pictures.png(pictures.log_heat(maps[m], top)) for m in maps}, top
 

@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.signal import SignalScene
@@ -18,6 +17,7 @@ from divsbl.plots.part import Part
 from divsbl.plots.recovered import recovered
 from divsbl.problems.arrival import ANGLES, SensorArray, beamformer, power
 from divsbl.ui.state.workbench import Workbench
+from divsbl.ui.views.exports import is_one_filling
 from divsbl.ui.views.scores import Runs
 
 _DAMAGE = {"missing": "the samples that are left", "blur": "the blurred signal"}
@@ -75,12 +75,15 @@ def every_method(bench: Workbench, runs: Runs, part: Part) -> tuple[Figure, str]
     )
 
 
-def filled_gaps(bench: Workbench, run: Reconstruction) -> tuple[Figure, str]:
-    recorded, found = cast(GapScene, bench.scene).recorded, {"Filled in": (run.estimate, run.std)}
+def filled_gaps(bench: Workbench, runs: Runs) -> tuple[Figure, str]:
+    recorded = cast(GapScene, bench.scene).recorded
+    found = {method: (run.estimate, run.std) for method, run in runs.items()}
+    if is_one_filling(bench.scene, runs):
+        found = {"Filled in": next(iter(found.values()))}
     return (
         signals.filled(recorded, found, bench.store["level"], _first_sample(bench)),
-        "Your signal in grey. The gaps are shaded, and the dots in them were filled in by our "
-        "repair method. The band shows where it expects the missing values to lie.",
+        "Your signal in grey. The gaps are shaded, and the dots in them were filled in. The band "
+        "shows where the missing values are expected to lie.",
     )
 
 

@@ -1,5 +1,7 @@
 """The methods of the Signal, Audio and Image pages, as tasks."""
 
+import math
+import time
 from collections.abc import Sequence
 from functools import partial
 
@@ -84,8 +86,22 @@ def _duration(bench: Workbench, recipe: Recipe, step: Step) -> Duration:
     (usual,) = bench.steps(
         Recipe.create(bench.kind, kept | {"methods": step.method}, recipe.uploads)
     )
-    run = bench.results.get(usual.key) or recover(usual.scene, usual.solver)
+    # The pace changes little from one setting to the next, so near ones share a measurement.
+    sensing = recipe.values["sensing"], round(recipe.values["sample_rate"], 1), usual.scene.n
+    key = "pace", recipe.source_key, step.solver, sensing, usual.scene.shape
+    solving, scoring = bench.results.remember(key, partial(_seconds, bench, usual))
+    growth = math.prod(step.scene.shape) / math.prod(usual.scene.shape)
+    return scaled_duration(step.scene, step.solver, usual.scene, solving) + Duration(
+        growth * scoring
+    )
+
+
+def _seconds(bench: Workbench, step: Step) -> tuple[float, float]:
+    """Of the solver, summed over cores, and of scoring its result, which one core does."""
+    run = bench.results.get(step.key) or recover(step.scene, step.solver, details=1)
     if (step.method, bench.kind) not in _TIMED_BEFORE:
-        run = recover(usual.scene, usual.solver, details=1)
+        run = recover(step.scene, step.solver, details=1)
         _TIMED_BEFORE.add((step.method, bench.kind))
-    return scaled_duration(step.scene, step.solver, usual.scene, run.metrics["seconds"])
+    started = time.thread_time()
+    step.scene.finish(run.estimate.copy())
+    return run.metrics["seconds"], time.thread_time() - started
