@@ -176,12 +176,16 @@ def _dots(values: Floats, chosen: Bools, name: str, look: dict[str, Any], axis: 
 
 
 def _scale_estimates(panels: Panels, true: Floats | None, columns: int) -> None:
-    panels.axis("y", 0, "Value", nticks=6)
+    """The range is given, since Plotly finds none for linked axes over linked axes."""
+    top_row = [panels.refs(column)[1] for column in range(columns)]
+    values = np.concatenate([trace["y"] for trace in panels.traces if trace["yaxis"] in top_row])
+    low, high = min(float(values.min()), 0.0), max(float(values.max()), 0.0)
+    room = (_HEADROOM - 1) * (high - low) / 2 or 1.0
+    reach = None if true is None else detail_reach(true)
+    ends = [-reach, reach] if reach else [low - room, high + room]
+    panels.axis("y", 0, "Value", nticks=6, range=ends)
     for column in range(1, columns):
-        panels.axis("y", column, matches="y")
-    if true is not None and (reach := detail_reach(true)):
-        for column in range(columns):
-            panels.axis("y", column, range=[-reach, reach])
+        panels.axis("y", column, nticks=6, range=ends, matches="y")
 
 
 def detail_reach(true: Floats) -> float | None:

@@ -67,7 +67,7 @@ def test_drawing_and_dragging_by_mouse_and_keyboard(visit):
     page.get_by_text("Shape of the signal").click()  # its controls are drawn as it unfolds
     slider(page, "Length N").press("ArrowRight")
     expect(page.locator(".pad svg")).to_have_attribute("viewBox", f"0 -27 {N + 1} 54")
-    page.get_by_role("button", name="Clear").click()
+    page.get_by_role("button", name="Clear", exact=True).click()
     link_becomes(page, "0")
     expect(page.locator(".st-key-status")).to_contain_text("0 non-zeros")
 

@@ -73,6 +73,8 @@ def test_gamma_is_never_clipped_and_a_method_beside_has_the_same_scales(is_spect
     figure = checked(learned(results, TRUTH, axis=Axis(is_spectrum=is_spectrum)))
     assert [bool(traces) for traces in by_panel(figure)] == [1, 1, 1, 1, 1, 0, 0, 1, 0]
     assert axis(figure, "y4")["range"] == axis(figure, "y5")["range"]
+    low, high = axis(figure, "y")["range"]
+    assert -7 < low < -4 - 1.96 and 12 + 1.96 < high < 15  # the band of the second method
     top = axis(figure, "y4")["range"][1]
     assert 1000 < (10**top if is_spectrum else top) < 1600
     assert (axis(figure, "y2")["matches"], axis(figure, "x2")["matches"]) == ("y", "x")

@@ -19,7 +19,7 @@ from divsbl.ui.shell import as_text
 from divsbl.ui.state import visitor
 from divsbl.ui.state.store import UNLABELLED, Store
 
-_CARD_WIDTH = 250  # in pixels, for each method
+_CARD_WIDTH, _SCALE_WIDTH = 165, 90  # in pixels: for each method, and for the colour scale
 
 
 def methods_to_show(store: Store, methods: Collection[str]) -> list[str]:
@@ -91,7 +91,9 @@ def result_view(
         if marked is None:
             return
         # The card floats over the end of the figure that is far from its block.
-        width = _CARD_WIDTH * sum(bool(result.correlations) for result in results.values())
+        width = _SCALE_WIDTH + _CARD_WIDTH * sum(
+            bool(result.correlations) for result in results.values()
+        )
         with st.container(key=f"enlarged-{'left' if is_left else 'right'}-{name}", width=width):
             with st.container(horizontal=True, horizontal_alignment="distribute"):
                 st.markdown(f"**Bᵢ of block {marked}**", width="content")

@@ -32,7 +32,8 @@ _MEANINGS = {
     "psnr": "For PSNR and SSIM, higher is better.",
     "seconds": "Time is how long the method worked, added up over all cores.",
 }
-_ORACLE_NOTE = "Least squares is told where the non-zeros are, so it is only a yardstick."
+_ORACLE_NAME = f"<span style='color:{colour(ORACLE)}'>●</span>&nbsp;Oracle (true support)"
+_ORACLE_NOTE = "The oracle is least squares on the true non-zeros, so it is only a yardstick."
 _UNSETTLED_NOTE = r"\* It stopped at its last round before it had settled."
 
 
@@ -104,7 +105,8 @@ def _draw(table: Mapping[str, Metrics], columns: list[str], with_bars: bool) -> 
             cells[score] = f"<b>{cells[score]}</b>"
         if _unsettled(metrics) and "rounds" in cells:
             cells["rounds"] += "*"
-        rows.append([shell.method_name(method), *(cells.get(name, "") for name in columns)])
+        title = _ORACLE_NAME if method == ORACLE else shell.method_name(method)
+        rows.append([title, *(cells.get(name, "") for name in columns)])
         if with_bars:
             share = min(metrics.get(score, 0) / (worst or 1), 1)
             look = f"width:{share:.0%};background:{colour(method)}"

@@ -26,7 +26,8 @@ def summary_of(bench: Workbench) -> str:
         return _arrival(SensorArray.pick(recipe.values))
     if recipe.source in (*KINDS, DRAWN):
         non_zeros = np.count_nonzero(np.asarray(scene.truth))
-        return f"{_DESCRIPTIONS[recipe.source]}, with {non_zeros} non-zeros. {sizes}."
+        bound = " The methods are told that none is negative." * recipe.values["nonnegative"]
+        return f"{_DESCRIPTIONS[recipe.source]}, with {non_zeros} non-zeros. {sizes}.{bound}"
     name = shell.as_text(source_name(recipe)) if recipe.uploads else "PyWavelets' ECG"
     if isinstance(scene, GapScene):
         gaps = f"{int(scene.gaps.sum()):,} of them missing and filled in"
