@@ -106,3 +106,11 @@ def test_the_reported_prior_gives_the_reported_posterior(problem, method):
         assert result.mean == pytest.approx(gain @ y, abs=1e-4 * result.std.max())
         variance = np.diag(prior - gain @ phi @ prior)
         assert result.std**2 == pytest.approx(variance, abs=1e-2 * result.std.max() ** 2)
+
+
+@pytest.mark.parametrize("seed", [3, 29])
+def test_a_stall_is_left_with_only_a_dozen_measurements_to_spare(seed):
+    shape = {"length": 64, "blocks": 2, "block_length": 4, "correlation": 0}
+    problem = divsbl.make_problem("homoscedastic", snr=np.inf, seed=seed, **shape)
+    result = divsbl.solve(problem.phi, problem.y, block_size=4, noise_std=0)
+    assert divsbl.nmse(result.mean, problem.x) < 1e-6

@@ -31,11 +31,12 @@ def sparse_restart(start: Start, end: EM) -> Start | None:
     """
     model = start.model
     given = largest(end.posterior.mean[0], model.m)
-    if len(given) == 0:
+    if len(given) == 0 or model.m - len(given) < _FEWEST_SPARE:
         return None
     support = np.isin(np.arange(model.n), given)
     enough = max(_MUCH_LOWER * float(end.noise_var[0]), _EXACT * start.power)
-    spares = range(model.m - len(given), _FEWEST_SPARE - 1, -1)
+    # A column may be added for as long as `_FEWEST_SPARE` measurements are left before it.
+    spares = range(model.m - len(given), _FEWEST_SPARE - 2, -1)
     steps = islice(forward_selection(model.columns, model.y, given), _MOST_ADDED + 1)
     before = math.inf
     for spare, (added, misfit) in zip(spares, steps, strict=False):
