@@ -45,7 +45,8 @@ _ONE_PAGE = {
 
 
 def page_specs(kind: str) -> dict[str, Spec]:
-    return _page_specs(kind, tuple((name, entry.options) for name, entry in offered().items()))
+    methods: list[object] = [(name, entry.options) for name, entry in offered().items()]
+    return _page_specs(kind, tuple(methods))
 
 
 @cache
