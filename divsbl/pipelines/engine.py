@@ -251,6 +251,11 @@ def fill_gaps(
     return Reconstruction("repair", fixed.estimate, metrics, std, notes=tuple(fixed.notes))
 
 
+def filled_by(run: Reconstruction) -> str:
+    """What filled a run's gaps: "repair", or in an older saved run, the method that it names."""
+    return run.method if run.pieces or run.metrics.get("rounds") else "repair"
+
+
 def solve_piece(scene: Scene, solver: Solver, index: int) -> Result:
     """One piece's result, the same as in a whole run."""
     if not solver.form_for(scene):

@@ -29,7 +29,7 @@ def overview(whole: Trace, damage: Ints, shown: slice, fixed: Repair) -> Figure:
     ticks = "".join(f"M{place / rate:.6f},0.86V1" for place in apart.tolist())
     panels.path(0, ticks, line={"color": MISS, "width": 2}, layer="above")
     frame = {"line": {"color": HIGHLIGHT, "width": 2}, "fillcolor": faded(HIGHLIGHT, 0.25)}
-    panels.box(0, (shown.start / rate, shown.stop / rate), **frame)
+    panels.box(0, (shown.start / rate, shown.stop / rate), None, **frame)
     unit = " s" if fixed.rate else ""
     panels.axis("x", 0, range=[0, total / rate], ticksuffix=unit, automargin=False)
     panels.axis("y", 0, nticks=3, automargin=False)

@@ -74,12 +74,14 @@ class View:
         return inside, (rows // self.step, columns // self.step)
 
 
-def mended(view: View, before: Floats, picture: Floats, fixed: Retouch) -> Floats:
-    """What `view.shrunk` would give for the mended picture, from what it gave `before`."""
-    (inside, at), after = view.locate(fixed.places), before.copy()
+def mended_layer(view: View, before: Floats, picture: Floats, fixed: Retouch) -> bytes:
+    """Laid over the shrunk picture `before`, it gives the shrunk mended one."""
+    (inside, at), after = view.locate(fixed.places), np.atleast_3d(before).copy()
     old = np.atleast_3d(picture)[np.divmod(fixed.places[inside], picture.shape[1])]
-    np.add.at(np.atleast_3d(after), at, (fixed.values[inside] - old) / view.counts(*at)[:, None])
-    return after
+    np.add.at(after, at, (fixed.values[inside] - old) / view.counts(*at)[:, None])
+    layer = np.zeros((*view.shown, 4), np.uint8)
+    layer[(*at, slice(3))], layer[(*at, 3)] = np.rint(255 * after[at].clip(0, 1)), 255
+    return _png(Image.fromarray(layer))
 
 
 def marks_layer(view: View, places: Ints) -> bytes:
@@ -98,9 +100,13 @@ def uncertainty_layer(view: View, fixed: Retouch, top: float) -> bytes:
 
 
 def _indexed_png(layer: Any, palette: list[int]) -> bytes:
-    picture, file = Image.fromarray(layer), io.BytesIO()
+    picture = Image.fromarray(layer)
     picture.putpalette(palette, "RGBA")
-    picture.save(file, "PNG", compress_level=1)
+    return _png(picture)
+
+
+def _png(picture: Image.Image) -> bytes:
+    picture.save(file := io.BytesIO(), "PNG", compress_level=1)
     return file.getvalue()
 
 

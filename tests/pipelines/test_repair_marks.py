@@ -1,10 +1,13 @@
 """Marks made by hand, and the view of a large picture."""
 
+import io
+
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 
 from divsbl.pipelines.repair_marks import Stroke, painted, retouch
-from divsbl.plots.repair_picture import View, mended
+from divsbl.plots.repair_picture import View, mended_layer
 
 ROWS, COLUMNS = np.indices((301, 2051))
 PICTURE = (0.5 + 0.4 * np.sin(ROWS / 9 + COLUMNS / 14)).astype(np.float32)
@@ -37,4 +40,6 @@ def test_a_new_stroke_mends_only_its_own_region_and_is_shown_as_in_the_whole():
     view = View.of(PICTURE.shape, 1, 0.5, 0.5)
     padded = np.pad(whole.estimate, ((0, 2), (0, 1)), constant_values=np.nan)
     means = np.nanmean(padded.reshape(101, 3, 684, 3), axis=(1, 3))
-    assert_allclose(mended(view, view.shrunk(scratched), scratched, fixed), means, atol=1e-5)
+    before = view.shrunk(scratched)
+    layer = np.asarray(Image.open(io.BytesIO(mended_layer(view, before, scratched, fixed))))
+    assert_allclose(np.where(layer[..., 3], layer[..., 0] / 255, before), means, atol=0.002)

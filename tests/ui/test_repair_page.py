@@ -83,6 +83,11 @@ def saved(app, files, name):
     return io.BytesIO(files[name])
 
 
+def right_of_the_wipe(files):
+    under, over = (Image.open(io.BytesIO(files[name])) for name in ("before", "mended"))
+    return np.asarray(Image.alpha_composite(under.convert("RGBA"), over))[..., :3] / 255
+
+
 def test_an_example_is_scored_against_its_original_beside_the_trial():
     app = open_page("Repair", source="ecg-gaps")
     truth = divsbl.load_sample("ecg")
@@ -138,10 +143,10 @@ def test_a_picture_is_mended_by_brush_or_mask_and_saved_whole(files, drag):
     mended = divsbl.load_image(saved(app, files, "mended.png"))
     assert_allclose(mended, truth, atol=0.03)
     assert_array_equal(mended[abs(rows - 20) > 5], scratched[abs(rows - 20) > 5])
-    assert_allclose(divsbl.load_image(files["mended"]), mended, atol=EIGHT_BITS)
+    assert_allclose(right_of_the_wipe(files), mended, atol=EIGHT_BITS)
     ran(labelled(app.segmented_control, "Tool").set_value("eraser"))
     drag(app, (20, 20))
-    assert_array_equal(divsbl.load_image(files["mended"])[20, [20, 40]] == 1, [[1] * 3, [0] * 3])
+    assert_array_equal(right_of_the_wipe(files)[20, [20, 40]] == 1, [[1] * 3, [0] * 3])
 
     ran(labelled(app.button, "Clear my marks").click())
     upload(app, "Or upload a mask", "m.png", to_bytes(write_picture, scratch[1:] * 1.0))
@@ -149,7 +154,7 @@ def test_a_picture_is_mended_by_brush_or_mask_and_saved_whole(files, drag):
     upload(app, "Or upload a mask", "m.png", to_bytes(write_picture, scratch * 1.0))
     assert_array_equal(np.asarray(Image.open(io.BytesIO(files["marks"]))), scratch)
     expected = divsbl.repair(scratched, scratch).estimate
-    assert_allclose(divsbl.load_image(files["mended"]), expected, atol=EIGHT_BITS)
+    assert_allclose(right_of_the_wipe(files), expected, atol=EIGHT_BITS)
     ran(labelled(app.select_slider, "Zoom").set_value(2))
     assert np.ptp(figures(app)[0]["layout"]["xaxis"]["range"]) == 30
 
@@ -168,3 +173,25 @@ def test_a_table_is_saved_whole_with_its_time(files):
 def test_a_bad_file_changes_nothing():
     app = with_file("words.csv", b"only\nwords\n")
     assert "words" in app.error[0].value and "electrocardiogram" in captions(app)
+
+
+def test_audio_hands_a_clipped_upload_to_repair_and_says_nothing_of_a_clean_one():
+    app = open_page("Audio", methods="least-norm", duration=0.2)
+    upload(app, "Use your own", "clean.wav", wav(0.5 * TONE))
+    assert not any("Repair" in button.label for button in app.button)
+    upload(app, "Use your own", "loud.wav", wav(TONE.clip(-0.7, 0.7)))
+    ran(labelled(app.button, "Mend it on Repair").click())
+    assert "loud.wav:** Clipping at +0.7" in captions(app) and traces(app, "95% band")
+
+
+def test_a_saved_run_with_gaps_names_what_filled_them(uploads):
+    app = open_page("Signal", methods="sbl", length=32)
+    upload(app, "Use your own", "old.divsbl", (uploads.parent / "gaps-v2.divsbl").read_bytes())
+    assert traces(app, "Filled in")[0]["y"] == pytest.approx([0.34301021])
+    assert "SBL" in figures(app)[0]["layout"]["annotations"][0]["text"]
+    assert "our repair method" not in captions(app)
+    app.session_state["download"] = True
+    assert "The estimate by SBL" in captions(ran(app))
+    app.session_state["visitor"].settings["signal"]["methods"] = "bsbl"
+    assert "our repair method" in captions(ran(app))
+    assert "SBL" not in figures(app)[0]["layout"]["annotations"][0]["text"]

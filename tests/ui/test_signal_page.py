@@ -154,9 +154,9 @@ def test_gaps_are_filled_only_on_request():
     app = open_page("Signal", methods="sbl", **SMALL)
     upload(app, "Use your own", "wave.csv", "\n".join(["time,wave", *rows]).encode())
     assert "row 22" in app.error[0].value and not figures(app)
-    (dots,) = traces(ran(labelled(app.button, "Fill the gaps").click()), "Filled in")
-    assert_allclose([dots["x"], dots["y"]], [[20, 21], wave[20:22]], atol=0.01)
-    assert any("our repair method" in caption.value for caption in app.caption)
+    close_up = traces(ran(labelled(app.button, "Fill the gaps").click()), "Mended")[-1]
+    assert app.title[0].value == "Repair"
+    assert_allclose(close_up["y"], wave, atol=0.01)
 
 
 def test_the_array_example_sets_the_beamformer_beside_the_methods():

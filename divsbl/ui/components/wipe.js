@@ -108,6 +108,8 @@ function draw(view) {
     [view.before, view.leftTag, before], [view.after, view.rightTag, after],
   ]) {
     if (image.getAttribute("src") !== side.picture) image.src = side.picture;
+    // A picture that is mostly transparent has only what differs from the one `under` it.
+    image.style.background = side.under ? `url("${side.under}") 0 0 / 100% 100%` : "";
     image.alt = tag.textContent = side.title;
   }
   view.handle.setAttribute("aria-valuenow", Math.round(100 * view.wipe));

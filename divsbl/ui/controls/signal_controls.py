@@ -141,7 +141,7 @@ def _column_controls(bench: Workbench) -> None:
             options=names,
             format_func=shell.printable,
         )
-    if has_gaps(bench):
+    if store["fill_gaps"] and has_gaps(bench):
         store.control("fill_gaps")
 
 

@@ -26,6 +26,7 @@ from divsbl.ui.views.media_page import file_notes, measured_by, variances_of
 from divsbl.ui.views.player import player
 from divsbl.ui.views.result_view import how_to_read, methods_to_show, result_view
 from divsbl.ui.views.scores import Runs, ranking, scores
+from divsbl.ui.views.to_repair import point_out_damage
 
 _SOURCES = {name: name.title() for name in SOUNDS}
 _RATES = (8000, 16_000, 24_000, 48_000)
@@ -43,6 +44,7 @@ def _body(bench: Workbench) -> None:
     scene, window = cast(AudioScene, bench.scene), cast(AudioScene, bench.window)
     summary, index = _summary(bench, scene), _inspected_piece(bench, scene, window)
     offer, status = results.heading(bench, "Audio", summary)
+    point_out_damage(bench)
     toolbar = st.container(horizontal=True, vertical_alignment="center", key="toolbar")
     lead = st.container(key="lead")
     waiting = lead.empty()

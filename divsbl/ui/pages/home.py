@@ -133,7 +133,7 @@ def _ways_in() -> None:
     with first.container(key="own-file", gap="xsmall"):
         label = "**Try your own.** Drop a photo, a voice memo or a table of numbers."
         uploads.receive(st.file_uploader, label, "home/file", _take)
-        _links({"Image": "Pictures", "Audio": "Sounds"})
+        _links({"Image": "Pictures", "Audio": "Sounds", "Repair": "Repair"})
     for column, (title, (text, links)) in zip(others, _WAYS_IN.items(), strict=True):
         with column.container(border=True, gap="xsmall", height="stretch"):
             st.markdown(f"**{title}.** {text}")

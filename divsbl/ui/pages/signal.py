@@ -27,6 +27,7 @@ from divsbl.ui.views.held_out import rank_without_truth
 from divsbl.ui.views.result_view import methods_to_show, result_view
 from divsbl.ui.views.scores import Metrics, Runs, ranking, scores
 from divsbl.ui.views.signal_summary import summary_of
+from divsbl.ui.views.to_repair import repair_button
 from divsbl.ui.work.extras import fill_in_later
 from divsbl.ui.work.jobs import Task
 
@@ -58,23 +59,19 @@ def _result_or_request(bench: Workbench) -> None:
 def _offer_to_fill(bench: Workbench) -> None:
     """Gaps are never filled unasked. The reader's refusal says where they are."""
     st.title("Signal", anchor=False)
-    st.markdown("This signal has gaps. They can be filled in from the values around them.")
-    st.button(
-        "Fill the gaps",
-        type="primary",
-        help=bench.store.specs["fill_gaps"].help,
-        on_click=bench.store.update,
-        args=({"fill_gaps": True},),
-    )
+    st.markdown("This signal has gaps. Repair fills them in from the values around them.")
+    repair_button(bench, "Fill the gaps on Repair", bench.store["column"])
     bench.uploads[UPLOAD].data.signal(bench.store["column"])
 
 
 def _filled_gaps(bench: Workbench) -> None:
+    """For links with `fill_gaps`, and for saved runs."""
     summary = summary_of(bench)
     offer, status = results.heading(bench, "Signal", summary)
     runs = results.run_methods(bench, status, summary, lambda _: None)
     first = next(iter(runs))
     with st.container(horizontal=True, key="toolbar"):
+        repair_button(bench, "Open on Repair", bench.store["column"])
         fill_downloads = download_button(bench, runs, first)
     chart(*signal_figures.filled_gaps(bench, runs), name="filled gaps")
     results.offer_whole(bench, offer)

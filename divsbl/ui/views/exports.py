@@ -8,12 +8,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 
-import numpy as np
 import streamlit as st
 
 from divsbl.errors import InputError
 from divsbl.media.export import ARRAY_FORMATS, to_bytes
-from divsbl.pipelines.engine import Reconstruction, cropped
+from divsbl.pipelines.engine import Reconstruction, cropped, filled_by
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.outputs import check_format, metrics_csv, write_reconstruction
 from divsbl.pipelines.recipe import MEASUREMENTS, Recipe
@@ -49,12 +48,6 @@ def extent(scene: Scene) -> str:
     return f"{scene.shape[0]:,} values"
 
 
-def is_one_filling(scene: Scene, runs: Runs) -> bool:
-    """Gaps are filled alike whichever method is named. An older saved run has one for each."""
-    first, *others = (run.estimate for run in runs.values())
-    return isinstance(scene, GapScene) and all(np.array_equal(first, other) for other in others)
-
-
 def download_button(bench: Workbench, runs: Runs, shown: str) -> Callable[[], None]:
     """Draw the button. Return what fills its menu, which may wait, and so comes last on a page."""
     if bench.store["view"] == "export" and _KEY not in st.session_state:
@@ -85,15 +78,16 @@ def _menu(bench: Workbench, runs: Runs, shown: str) -> None:
         content = partial(_scores, source_name(recipe), runs, window, covers)
         _save(recipe, "scores.csv", content, f"A row for each method, scored on {covers}.")
     else:
-        method, made_by = shown, "repair"
-        if not is_one_filling(bench.scene, runs):
-            method = made_by = st.selectbox("Method", names, names.index(shown), format_func=label)
+        method, has_gaps = shown, isinstance(bench.scene, GapScene)
+        if not has_gaps or any(filled_by(run) != "repair" for run in runs.values()):
+            method = st.selectbox("Method", names, names.index(shown), format_func=label)
         scene, run = _at_chosen_size(bench, runs[method], method)
         check_format(scene, form)
         holds = extent(scene)
         if form in ARRAY_FORMATS:
             holds = f"{scene.shape[0]:,} rows" + ("" if bench.kind == "signal" else f", {holds}")
         if run is not None:
+            made_by = filled_by(run) if has_gaps else method
             content = partial(
                 to_bytes, write_reconstruction, scene, run, form, bench.store["level"]
             )

@@ -112,17 +112,14 @@ def _canvas(bench: RepairBench, view: View, plain: str, places: Ints) -> None:
     brush = 0 if store["tool"] == "move" else store["brush"]
     chart(plots.canvas(view, [plain, marks], brush=brush), name="marked damage", on_drag=dragged)
     with st.container(horizontal=True, vertical_alignment="center"):
-        tools = store.specs["tool"].choices
+        tools = list(store.specs["tool"].choices)
         store.choose("tool", tools, st.segmented_control, str.title, required=True, **UNLABELLED)
         st.caption(_HOW_TO[store["tool"]])
 
 
 def _wipe(bench: RepairBench, view: View, before: Floats, plain: str, fixed: Retouch) -> None:
     subject = bench.subject
-
-    def mended() -> bytes:
-        return png(plots.mended(view, before, subject.data, fixed))
-
+    mended = partial(plots.mended_layer, view, before, subject.data, fixed)
     sides = [{"title": "Before", "picture": plain}]
     if example := subject.example:
         truth = _address(
@@ -130,6 +127,7 @@ def _wipe(bench: RepairBench, view: View, before: Floats, plain: str, fixed: Ret
         )
         sides.append({"title": "Original", "picture": truth})
     after = {"title": "Mended", "picture": _address(bench, "mended", bench.key(view), mended)}
+    after["under"] = plain
     size = {"width": view.width, "height": view.height, "tallest": plots.TALLEST}
     mount("wipe", size | {"before": sides, "after": after, "rounds": []}, key="wipe")
 

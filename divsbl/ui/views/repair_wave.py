@@ -142,7 +142,7 @@ def _close_up(bench: RepairBench, fixed: Repair, at: int, hole: int) -> slice:
 def _close_up_chart(bench: RepairBench, fixed: Repair, channel: int, shown: slice, at: int) -> None:
     subject, rate = bench.subject, fixed.rate
 
-    def part(values: Floats) -> Any:
+    def part(values: Any) -> Any:
         return _of_channel(values[shown], channel)
 
     axis, caption = Axis("Value number", shown.start), "Click the row above to look elsewhere."

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from divsbl.pipelines.engine import filled_by
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.signal import SignalScene
@@ -17,7 +18,6 @@ from divsbl.plots.part import Part
 from divsbl.plots.recovered import recovered
 from divsbl.problems.arrival import ANGLES, SensorArray, beamformer, power
 from divsbl.ui.state.workbench import Workbench
-from divsbl.ui.views.exports import is_one_filling
 from divsbl.ui.views.scores import Runs
 
 _DAMAGE = {"missing": "the samples that are left", "blur": "the blurred signal"}
@@ -76,14 +76,13 @@ def every_method(bench: Workbench, runs: Runs, part: Part) -> tuple[Figure, str]
 
 
 def filled_gaps(bench: Workbench, runs: Runs) -> tuple[Figure, str]:
+    found = {filled_by(run): (run.estimate, run.std) for run in runs.values()}
+    by = "our repair method" if list(found) == ["repair"] else "the method that each row names"
     recorded = cast(GapScene, bench.scene).recorded
-    found = {method: (run.estimate, run.std) for method, run in runs.items()}
-    if is_one_filling(bench.scene, runs):
-        found = {"Filled in": next(iter(found.values()))}
     return (
         signals.filled(recorded, found, bench.store["level"], _first_sample(bench)),
-        "Your signal in grey. The gaps are shaded, and the dots in them were filled in. The band "
-        "shows where the missing values are expected to lie.",
+        f"Your signal in grey. The gaps are shaded, and the dots in them were filled in by {by}. "
+        "The band shows where it expects the missing values to lie.",
     )
 
 

@@ -31,7 +31,7 @@ def summary_of(bench: Workbench) -> str:
     name = shell.as_text(source_name(recipe)) if recipe.uploads else "PyWavelets' ECG"
     if isinstance(scene, GapScene):
         gaps = f"{int(scene.gaps.sum()):,} of them missing and filled in"
-        return f"{name}: {_excerpt(bench)}, {gaps}{_IN_BASIS[scene.basis]}."
+        return f"{name}: {_excerpt(bench)}, {gaps}."
     if isinstance(scene, SignalScene):
         segments = f" for each of {scene.count:,} segments" if scene.count > 1 else ""
         return f"{name}: {_excerpt(bench)}. {sizes}{segments}{_IN_BASIS[scene.basis]}."
