@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 from divsbl.arrays import Floats, Ints, ceil_div
 from divsbl.pipelines.repair_marks import Box, Retouch, places_in
@@ -16,6 +17,7 @@ from divsbl.plots.style import HEAT, colour_scale
 
 TALLEST = 440  # pixels on the page
 _FEWEST_PIXELS = 24  # across a view
+_LAYER_MARGIN = 10  # shown pixels
 # Red, green, blue and opacity. Cyan is rare in photos.
 _CLEAR, _MARKED, _DIMMED = (0, 0, 0, 0), (0, 229, 255, 170), (70, 70, 70, 190)
 
@@ -79,8 +81,11 @@ def mended_layer(view: View, before: Floats, picture: Floats, fixed: Retouch) ->
     (inside, at), after = view.locate(fixed.places), np.atleast_3d(before).copy()
     old = np.atleast_3d(picture)[np.divmod(fixed.places[inside], picture.shape[1])]
     np.add.at(after, at, (fixed.values[inside] - old) / view.counts(*at)[:, None])
-    layer = np.zeros((*view.shown, 4), np.uint8)
-    layer[(*at, slice(3))], layer[(*at, 3)] = np.rint(255 * after[at].clip(0, 1)), 255
+    is_changed, layer = np.zeros(view.shown, bool), np.zeros((*view.shown, 4), np.uint8)
+    is_changed[at] = True
+    # A browser blurs the layer's edges as it scales it, so they must lie clear of the damage.
+    is_opaque = ndimage.maximum_filter(is_changed, 2 * _LAYER_MARGIN + 1)
+    layer[is_opaque, :3], layer[is_opaque, 3] = np.rint(255 * after[is_opaque].clip(0, 1)), 255
     return _png(Image.fromarray(layer))
 
 

@@ -15,7 +15,7 @@ def test_a_stroke_mends_the_scratch_under_it_and_is_undone_whole(visit):
     file = {"name": "a.png", "mimeType": "image/png", "buffer": to_bytes(write_picture, scratched)}
     page = visit("/Repair?source=ecg-gaps")
     page.locator(".st-key-upload-area input[type=file]").set_input_files(file)
-    expect(page.get_by_text("Paint over the damage")).to_be_visible()
+    expect(page.get_by_text("Nothing is marked")).to_be_visible()
     driver.settle(page)
     box = page.locator(".drag-area:visible").bounding_box()
     level = box["y"] + box["height"] * 15.5 / 60
@@ -32,4 +32,4 @@ def test_a_stroke_mends_the_scratch_under_it_and_is_undone_whole(visit):
     assert abs(divsbl.load_image(download.value.path().read_bytes()) - truth).max() < 0.03
     page.keyboard.press("Escape")
     page.get_by_role("button", name="Undo").click()
-    expect(page.get_by_text("Paint over the damage")).to_be_visible()
+    expect(page.get_by_text("Nothing is marked")).to_be_visible()

@@ -28,7 +28,7 @@ from divsbl.ui.views import repair_report as report
 _ZOOMS = (1, 2, 4, 8, 16, 32)
 _AROUND_A_WINDOW = 64  # pixels on each side of a place, which hold all that its spectrum needs
 _HOW_TO = {
-    "brush": "Paint over a scratch, dust or a date stamp. Marks are light blue.",
+    "brush": "Paint over a scratch, dust or a date stamp.",
     "eraser": "Drag over a mark to leave that part as it was.",
     "move": "Drag the picture, or tap a place to centre it. Zoom in first.",
 }
@@ -54,21 +54,21 @@ def show(bench: RepairBench) -> None:
     places = bench.results.remember(bench.key("places"), partial(_marked, bench))
     before = bench.results.remember(("shown", subject.key, view), partial(view.shrunk, picture))
     plain = _address(bench, "before", (subject.key, view), lambda: png(before))
+    marked = f"Marked: {counted(len(places), 'pixel')}."
+    report.summary(bench, status, [marked if len(places) else "Nothing is marked."])
     left, right = st.container(key="media-split").columns(2, gap="small")
     with left:
         _canvas(bench, view, plain, places)
+    # Progress comes and goes under the wipe, where it cannot move the picture under a brush.
+    compared, progress = right.container(), right.empty()
 
     def remember(key: Hashable, mend: Callable[[], Any]) -> Any:
         return bench.results.remember(("region", subject.key, key), mend)
 
-    fixed = bench.compute(
-        "repair", bench.marks, partial(retouch, picture, places, remember), status
-    )
-    if fixed is None:
+    mend = partial(retouch, picture, places, remember)
+    if (fixed := bench.compute("repair", bench.marks, mend, progress)) is None:
         return
-    marked = f"Marked: {counted(len(places), 'pixel')}."
-    report.summary(bench, status, [marked if len(places) else "Paint over the damage to mend it."])
-    with right:
+    with compared:
         _wipe(bench, view, before, plain, fixed)
     report.download(bench, buttons, partial(fixed.on, picture))
     report.holes(fixed.holes)

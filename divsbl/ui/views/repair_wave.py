@@ -16,6 +16,7 @@ from divsbl.plots.sound import envelope
 from divsbl.plots.style import MISS, TRUTH
 from divsbl.solvers.repair.trial import counted, rms, runs
 from divsbl.ui.components.chart import Point, chart
+from divsbl.ui.shell import as_text
 from divsbl.ui.state.repair_bench import RepairBench
 from divsbl.ui.views import repair_report as report
 from divsbl.ui.views.player import PEAK, Track, mount_player
@@ -56,6 +57,8 @@ def controls(bench: RepairBench) -> None:
 def show(bench: RepairBench) -> None:
     status, buttons = report.heading(bench)
     if (fixed := _repaired(bench, status)) is None:
+        waits = "waits to be mended. Once started, the work goes on while you use other pages."
+        st.info(f"{as_text(bench.subject.name)} {waits}")
         return
     report.summary(bench, status, _findings(fixed))
     report.download(bench, buttons, lambda: fixed)
