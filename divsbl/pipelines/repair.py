@@ -83,8 +83,8 @@ def repair(
     Parameters
     ----------
     data : Audio or array_like
-        A sound, a series of shape (N,), or a picture of shape (H, W) or (H, W, colours). NaN marks
-        damage in any of them.
+        A sound, a series of shape (N,) or (N, 1), or a picture of shape (H, W) or (H, W, colours).
+        NaN marks damage in any of them.
     damaged : array_like of bool, optional
         True where the data is damaged: in its shape, or one mask for all channels or colours.
         Without it, a sound is searched for clipping and dropouts.
@@ -127,6 +127,8 @@ def repair(
                 fixed = _sound(data, damaged, threshold, work)
             elif (values := with_nan(data)).ndim == 1:
                 fixed = _series(values, damaged, work)
+            elif values.shape[1:] == (1,):
+                fixed = _as_column(_series(values[:, 0], damaged, work))
             else:
                 fixed = _picture(values, damaged, work)
         finally:
@@ -229,6 +231,11 @@ def _series(values: Floats, damaged: ArrayLike | None, work: Work) -> Repair:
     )
     std = _std(values.shape, values.dtype, parts, left)
     return Repair(values, std, marked, "signal", tuple(parts), holes=holes)
+
+
+def _as_column(fixed: Repair) -> Repair:
+    estimate, std, damaged = fixed.estimate[:, None], fixed.std[:, None], fixed.damaged[:, None]
+    return replace(fixed, estimate=estimate, std=std, damaged=damaged)
 
 
 def _picture(values: Floats, damaged: ArrayLike | None, work: Work) -> Repair:

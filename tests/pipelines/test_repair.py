@@ -38,6 +38,10 @@ CLEAN = {
     "8 bits": in_bits(CHORD, 8),
     "silence": 0 * TIME,
     "tone": in_bits(0.9 * TONE),
+    "computed tone": np.sin(2 * np.pi * 1000 * TIME),
+    "triangle": abs(200 * TIME % 1 - 0.5) - 0.25,
+    "sawtooth": 200 * TIME % 1 - 0.5,
+    "beeps": in_bits(0.5 * np.sin(2 * np.pi * 700 * TIME)) * (TIME % 0.15 < 0.08),
     "faint hum": in_bits(0.002 * np.sin(2 * np.pi * 20 * TIME)),
     "square": 0.5 * np.sign(TONE),
     "square and chord": np.append(0.9 * np.sign(np.sin(700 * TIME + 1)), CHORD),
@@ -164,6 +168,13 @@ def test_cycles_on_a_trend_come_back_and_a_random_walk_gets_a_line(gap):
     fixed = divsbl.repair(walk, lost)
     assert fixed.estimate == pytest.approx(np.interp(time, time[~lost], walk[~lost]))
     assert "mended by a straight line" in fixed.notes[0]
+
+
+def test_one_column_is_a_series_and_not_a_thin_picture():
+    truth = np.sin(np.arange(200) / 5)[:, None]
+    fixed = divsbl.repair(truth, abs(np.arange(200) - 90) < 20)
+    assert fixed.kind == "signal" and fixed.std.shape == fixed.damaged.shape == truth.shape
+    assert fixed.estimate == pytest.approx(truth, abs=0.01)
 
 
 def test_the_band_holds_nine_tenths_or_more_of_a_series():

@@ -37,8 +37,9 @@ def clipped(channel: Floats, side: int, threshold: float | None = None) -> Ints:
 
 
 def _is_cut_off(channel: Floats, places: Ints, lower: Floats, top: float) -> bool:
-    counts = np.unique(lower, return_counts=True)
-    levels, next_counts = counts[0][-8:], counts[1][-8:]
+    # In a computed tone, rounding errors would split one level into many rare ones.
+    next_counts = np.unique(np.round(lower / top, 5), return_counts=True)[1][-8:]
+    levels = np.unique(lower)[-8:]
     if len(levels) and len(places) >= max(8, 6 * next_counts.mean()):
         return True
     # Rounding makes a smooth peak flat too, but then its sides fall by only a few steps.
@@ -78,7 +79,9 @@ def dropouts(channel: Floats, rate: int) -> Ints:
     is_inside = (firsts > 0) & (firsts + lengths < len(channel))
     firsts, lengths = firsts[is_short & is_inside], lengths[is_short & is_inside]
     kept = [_breaks_in(channel, a, a + n, rate) for a, n in zip(firsts, lengths, strict=True)]
-    return spread(firsts[kept], lengths[kept]) if any(kept) else _NOWHERE
+    if not any(kept) or (sum(kept) >= 3 and lengths[kept].sum() > len(channel) / 3):
+        return _NOWHERE  # so much silence is the rhythm of a beeping sound
+    return spread(firsts[kept], lengths[kept])
 
 
 def _breaks_in(channel: Floats, first: int, stop: int, rate: int) -> bool:

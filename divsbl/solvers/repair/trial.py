@@ -47,7 +47,7 @@ class Part:
     def describe(self) -> str:
         trial, text = self.trial, f"{self.name}: mended by {self.method}"
         if self.method == LEARNED:
-            text += f" (our method), in windows of {self.window:,}" if self.window else " (ours)"
+            text += " (our method)" + (f", in windows of {self.window:,}" if self.window else "")
         if trial is None:
             return f"{text}. Too little is intact to test that, so the band is a guess."
         ours, plain = f"{trial.error:.3g}", f"{trial.plain_error:.3g}"
