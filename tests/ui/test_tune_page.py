@@ -10,7 +10,9 @@ from PIL import Image
 
 import divsbl
 from divsbl.pipelines.recipe import method_specs
-from divsbl.solvers.registry import offered
+from divsbl.solvers.functions import function_method
+from divsbl.solvers.registry import REGISTRY, offered
+from divsbl.ui.views.pins import option_names
 from tests.support.charts import figures
 from tests.support.pages import html_of, labelled, open_page, ran, traces
 
@@ -81,3 +83,10 @@ def test_a_pictures_problem_shows_the_picture(method):
     shown = np.asarray(Image.open(io.BytesIO(base64.b64decode(source.partition(",")[2])))) / 255
     assert np.abs(shown - run.estimate).max() < 0.003
     assert nmse_shown(app) == pytest.approx(run.nmse, rel=0.01)
+
+
+def test_a_function_has_a_round_limit_only_if_it_names_one(monkeypatch):
+    monkeypatch.setitem(REGISTRY, "plain", function_method(lambda phi, y: 0, "plain"))
+    monkeypatch.setitem(REGISTRY, "loop", function_method(lambda phi, y, max_iter=9: 0, "loop"))
+    assert "plain.max_iter" not in option_names("plain")
+    assert "loop.max_iter" in option_names("loop")

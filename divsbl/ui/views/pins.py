@@ -38,9 +38,12 @@ def option_label(name: str, text: str) -> str:
 
 def option_names(method: str) -> list[str]:
     """The page settings that reach this method."""
-    names = ["block_size"] if find(method).uses_blocks else []
+    entry = find(method)
+    names = ["block_size"] if entry.uses_blocks else []
     names += [*method_specs(method), "known_noise"]
-    return names if find(method).takes_scene else [*names, *DATA_OPTIONS]
+    if entry.keywords is not None and "max_iter" not in entry.keywords:
+        names.remove(f"{method}.max_iter")  # every function accepts it, but this one never gets it
+    return names if entry.takes_scene else [*names, *DATA_OPTIONS]
 
 
 def _problem_settings(recipe: Recipe, scene: Scene) -> dict[str, object]:
