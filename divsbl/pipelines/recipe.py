@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ class Recipe:
         """Whether the scene is the whole file, at its full size."""
         return bool(self.values["whole"] or self.values["full"])
 
-    @property
+    @cached_property
     def source_key(self) -> str:
         """Equal for recipes that have the same `data`, or the same given measurements."""
         names = ["source", "column", "fill_gaps", *DATA_SETTINGS.get(self.source, ())]
@@ -96,7 +97,7 @@ class Recipe:
         files = [(slot, upload.key) for slot, upload in self.uploads.items() if slot != SNAPSHOT]
         return digest(self.kind, [self.values.get(name) for name in names], files)
 
-    @property
+    @cached_property
     def data_key(self) -> str:
         """Equal for recipes whose scenes differ at most in how they are measured."""
         if SNAPSHOT not in self.uploads:
@@ -215,6 +216,16 @@ class Recipe:
         return own | {name: True for name in DATA_OPTIONS if self.values[name]}
 
     def solver(self, method: str) -> Solver:
+        """Pages ask for it often, so it is made once."""
+        if method not in self._solvers:
+            self._solvers[method] = self._solver(method)
+        return self._solvers[method]
+
+    @cached_property
+    def _solvers(self) -> dict[str, Solver]:
+        return {}
+
+    def _solver(self, method: str) -> Solver:
         options = {"block_size": self.values["block_size"], **self.options(method)}
         return Solver.create(
             method, options, self.values["known_noise"] or self.source == MEASUREMENTS

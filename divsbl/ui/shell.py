@@ -13,7 +13,7 @@ from streamlit.delta_generator import DeltaGenerator
 from divsbl.errors import InputError
 from divsbl.plots.style import colour
 from divsbl.solvers.registry import label
-from divsbl.ui.components import mount
+from divsbl.ui.components import lean, mount
 from divsbl.ui.state import address, housekeeping, visitor
 from divsbl.ui.state.store import Store
 from divsbl.ui.work import extras, progress
@@ -28,7 +28,7 @@ PAGES = {
     "Tune": ("pages/Tune.py", "tune"),
     "Experiments": ("pages/Experiments.py", "science"),
 }
-_STYLE = f"<style>{Path(__file__).with_name('style.css').read_text()}</style>"
+_STYLE = f"<style>{lean(Path(__file__).with_name('style.css'))}</style>"
 # A block-diagonal matrix. A Material icon here would be fetched from Google's servers.
 _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'

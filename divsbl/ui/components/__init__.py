@@ -7,6 +7,7 @@ returns no cleanup, since Streamlit also runs that when one update overtakes ano
 """
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from pathlib import Path
@@ -18,11 +19,18 @@ from streamlit.components.v2 import component
 _FOLDER = Path(__file__).parent
 
 
+def lean(path: Path) -> str:
+    """A script or style sheet without its indents and lines of comment. It is sent on every run."""
+    text = re.sub(r"(?ms)^\s*/\*.*?\*/$", "", path.read_text(encoding="utf-8"))
+    lines = (line.strip() for line in text.splitlines())
+    return "\n".join(line for line in lines if line and not line.startswith("//"))
+
+
 @cache
 def _declare(name: str, uses: tuple[str, ...], isolated: bool) -> Callable[..., Any]:
     def joined(suffix: str, *parts: str) -> str:
         paths = [_FOLDER / f"{part}{suffix}" for part in (*parts, *uses, name)]
-        return "\n".join(path.read_text(encoding="utf-8") for path in paths if path.exists())
+        return "\n".join(lean(path) for path in paths if path.exists())
 
     css = joined(".css", "common") if isolated else joined(".css")
     return component(f"divsbl_{name}", js=joined(".js", "common"), css=css, isolate_styles=isolated)

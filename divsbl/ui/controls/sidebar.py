@@ -10,8 +10,9 @@ from divsbl.pipelines.engine import refusal
 from divsbl.pipelines.recipe import EXCERPT_SETTINGS, MEASUREMENTS, UPLOAD, method_specs
 from divsbl.plots.tuning import value_text
 from divsbl.problems.sensing import SENSINGS
+from divsbl.solvers import registry
 from divsbl.solvers.options import DATA_OPTIONS
-from divsbl.solvers.registry import find, label
+from divsbl.solvers.registry import Method, label
 from divsbl.ui.compat import is_served
 from divsbl.ui.controls.uploads import open_saved_run
 from divsbl.ui.shell import PAGES, as_text
@@ -53,16 +54,16 @@ def source_picker(bench: Workbench, names: Mapping[str, str], help: str | None =
 
 def method_picker(bench: Workbench) -> None:
     """The methods in use are chips, and the others that can run here are in the list."""
-    store, able = bench.store, _able_methods(bench)
-    offered = [m for m in store.specs["methods"].choices if m in (*able, *bench.recipe.methods)]
+    store, entries = bench.store, _methods_on_offer(bench)
+    offered = list(entries)
 
     def chosen(text: str) -> list[str]:
         return [name for name in offered if name in text.split(",")]
 
     def title(name: str) -> str:
-        return f"{label(name)} · slow" if find(name).slow else label(name)
+        return f"{label(name)} · slow" if entries[name].slow else label(name)
 
-    explained = (f"**{label(name)}.** {find(name).description}" for name in offered)
+    explained = (f"**{label(name)}.** {entries[name].description}" for name in offered)
     store.widget(
         st.multiselect,
         "methods",
@@ -76,17 +77,21 @@ def method_picker(bench: Workbench) -> None:
         st.caption("“Ours” is this project's own, and not the paper's.")
 
 
-def _able_methods(bench: Workbench) -> list[str]:
-    names = list(bench.store.specs["methods"].choices)
+def _methods_on_offer(bench: Workbench) -> dict[str, Method]:
+    """Those that can run on the page's data, and any others that a link has chosen."""
     try:
         scene = bench.scene
     except InputError:  # the page's body reports it
-        return names
-    if bench.kind == "signal" and ((x := scene.blank()).ndim > 1 or np.iscomplexobj(x)):
-        names = [name for name in names if find(name).general]
-    if bench.store["nonnegative"]:
-        names = [name for name in names if find(name).nonnegative or find(name).code]
-    return [name for name in names if not refusal(name, scene)]
+        return registry.offered()
+    is_general = bench.kind == "signal" and ((x := scene.blank()).ndim > 1 or np.iscomplexobj(x))
+    chosen, is_bounded = bench.recipe.methods, bench.store["nonnegative"]
+
+    def can_run(method: Method) -> bool:
+        if is_bounded and not (method.nonnegative or method.code):
+            return False
+        return (method.general or not is_general) and not refusal(method, scene)
+
+    return {name: one for name, one in registry.offered().items() if name in chosen or can_run(one)}
 
 
 def sensing_picker(store: Store) -> None:
@@ -115,8 +120,7 @@ def main_controls(bench: Workbench, largest_block: int = 32) -> None:
     store.control("sample_rate")
     store.snr()
     store.control("block_size", (1, largest_block))
-    with st.container():
-        sensing_picker(store)
+    sensing_picker(store)
     method_picker(bench)
 
 

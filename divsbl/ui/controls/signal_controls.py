@@ -72,26 +72,22 @@ def sidebar(bench: Workbench) -> None:
             _measurement_uploads(bench)
         else:
             table_upload(bench, UPLOAD, "Use your own signal", partial(_use, bench), help=_TABLES)
-    with st.container():
-        if source == UPLOAD:
-            _column_controls(bench)
-    with st.container():
-        if source == MEASUREMENTS:
-            _measurement_controls(bench)
-        elif source == ARRIVAL:
-            _arrival_controls(bench)
-        elif source == UPLOAD and store["fill_gaps"] and has_gaps(bench):
-            st.caption("Nothing is simulated: the gaps are filled from the values around them.")
-        else:
-            controls.main_controls(bench, _BLOCK_SIZES[1])
-    with st.container():
-        if source not in ("ecg", ARRIVAL) or store["nonnegative"]:
-            store.control("nonnegative")
-    with st.container():
-        if source in (*KINDS, DRAWN):
-            controls.folded("Shape of the signal", lambda: _shape_controls(store))
-        elif source in ("ecg", UPLOAD):
-            _excerpt_controls(bench)
+    if source == UPLOAD:
+        _column_controls(bench)
+    if source == MEASUREMENTS:
+        _measurement_controls(bench)
+    elif source == ARRIVAL:
+        _arrival_controls(bench)
+    elif source == UPLOAD and store["fill_gaps"] and has_gaps(bench):
+        st.caption("Nothing is simulated: the gaps are filled from the values around them.")
+    else:
+        controls.main_controls(bench, _BLOCK_SIZES[1])
+    if source not in ("ecg", ARRIVAL) or store["nonnegative"]:
+        store.control("nonnegative")
+    if source in (*KINDS, DRAWN):
+        controls.folded("Shape of the signal", lambda: _shape_controls(store))
+    elif source in ("ecg", UPLOAD):
+        _excerpt_controls(bench)
     controls.further_controls(bench)
 
 

@@ -122,11 +122,10 @@ def _body(bench: Workbench) -> None:
 def _result(bench: Workbench, runs: Runs, shown: list[str], index: int, part: Part) -> None:
     scene, store = bench.scene, bench.store
     lead = signal_figures.lead(bench, runs, shown, part)
-    with st.container():
-        if lead is not None:
-            chart(lead, name="recovered")
-        if scene.count > 1:
-            piece_picker(bench, index, f"of {scene.count:,}", "segment")
+    if lead is not None:
+        chart(lead, name="recovered")
+    if scene.count > 1:
+        piece_picker(bench, index, f"of {scene.count:,}", "segment")
     result_view(
         {method: bench.piece(runs[method], index) for method in shown},
         scene.problem(index).x,
@@ -164,7 +163,7 @@ def _verdicts(
 
     def draw() -> list[Task]:
         points = curve.draw()
-        return doubts.draw(st.container(), under_result) + points
+        return doubts.draw(under_result) + points
 
     fill_in_later(draw)
     return held_out

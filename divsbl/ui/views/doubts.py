@@ -45,14 +45,14 @@ class Doubts:
             st.caption(self._verdict(doubts := self._by_method(found[self.key])))
             self._warn(doubts)
 
-    def draw(self, verdict: DeltaGenerator, warnings: DeltaGenerator) -> list[Task]:
-        """Draw a one-line `verdict` and the `warnings`, or return the task that finds them."""
+    def draw(self, warnings: DeltaGenerator) -> list[Task]:
+        """Draw a one-line verdict here and fill `warnings`, or return the task that finds them."""
         place = warnings.container()
         if (found := self.results.get(self.key)) is None:
-            verdict.caption("Checking the results…")
+            st.caption("Checking the results…")
             return [self._task()]
         doubts = self._by_method(found)
-        verdict.caption(self._verdict(doubts, " The notes under the chart say why."))
+        st.caption(self._verdict(doubts, " The notes under the chart say why."))
         with place:
             self._warn(doubts)
         return []

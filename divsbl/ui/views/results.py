@@ -113,7 +113,9 @@ def run_methods(
             st.error(f"**{shell.as_text(label(method))} failed.** {message}")
         refused: dict[str, list[str]] = {}
         for step in steps:
-            refused.setdefault(refusal(step.method, step.scene), []).append(label(step.method))
+            refused.setdefault(refusal(step.solver.entry, step.scene), []).append(
+                label(step.method)
+            )
         for reason in filter(None, refused):
             names = "" if reason.startswith(refused[reason][0]) else ", ".join(refused[reason])
             st.caption(shell.as_text(f"{names} cannot run here. {reason}" if names else reason))
