@@ -1,6 +1,7 @@
 """The brush of the Repair page in Chromium."""
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 import divsbl
@@ -8,6 +9,7 @@ from benchmarks import driver
 from divsbl.media.export import to_bytes, write_picture
 
 
+@pytest.mark.slow
 def test_a_stroke_mends_the_scratch_under_it_and_is_undone_whole(visit):
     rows, columns = np.indices((60, 90))
     truth = np.rint(40 + rows + columns) / 255

@@ -124,12 +124,12 @@ class RepairBench:
         return "repair", self.subject.key, self.store["threshold"], self.marks, *parts
 
     def compute(
-        self, name: str, key: Hashable, run: Callable[[Callable[[float], None]], Any], area: Any
+        self, title: str, key: Hashable, run: Callable[[Callable[[float], None]], Any], area: Any
     ) -> Any:
         """`run(progress)` as a job that can be cancelled. None while it waits for a click."""
 
         def reported(report: Report) -> Any:
             return run(lambda share: report(int(100 * share), 100))
 
-        task = Task((name, self.subject.key, key), "Repairing", reported)
-        return compute(name, task, ask="Repair it", place=lambda: place_of(self.store), area=area)
+        task = Task((title, self.subject.key, key), title, reported)
+        return compute(title, task, ask="Repair it", place=lambda: place_of(self.store), area=area)

@@ -103,11 +103,14 @@ def _repaired(bench: RepairBench, status: Any) -> Repair | None:
     data, spans = bench.subject.data, bench.marks
     threshold = bench.store["threshold"] if bench.subject.kind == "audio" else None
     fixed: Repair | None = bench.compute(
-        "repair", threshold, lambda tell: repair(data, threshold=threshold, progress=tell), status
+        "Repairing",
+        threshold,
+        lambda tell: repair(data, threshold=threshold, progress=tell),
+        status,
     )
     if fixed and spans:
         run = partial(with_spans, fixed, spans)
-        fixed = bench.compute("marked repair", (threshold, spans), run, status)
+        fixed = bench.compute("Mending your marks", (threshold, spans), run, status)
     return fixed
 
 
@@ -115,7 +118,7 @@ def _findings(fixed: Repair) -> list[str]:
     if not fixed.parts and not fixed.holes:
         return [NOTHING, _LOSSY] if fixed.rate else [NOTHING]
     if fixed.rate:
-        return list(fixed.findings)
+        return list(fixed.findings) or ["No clipping or dropouts were found."]
     gaps = counted(len(runs(places := np.flatnonzero(fixed.damaged))[0]), "gap")
     return [f"Missing: {len(places):,} of {len(fixed.damaged):,} values, in {gaps}."]
 
