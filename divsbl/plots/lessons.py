@@ -30,16 +30,6 @@ def one_column(panels: Panels) -> dict[str, Any]:
     return {"narrow": narrow}
 
 
-def one_estimate(truth: Floats, estimate: Floats, method: str) -> Figure:
-    panels = Panels(panel=170)
-    panels.add(0, line(truth, TRUTH_LINE, "Truth", width=4))
-    panels.add(0, line(estimate, colour(method), label(method)))
-    panels.title(0, heading(method, f"NMSE {nmse(estimate, truth):.2g}"))
-    reach = 1.15 * float(np.abs(truth).max())
-    panels.share(INDEX, "Value", range=[-reach, reach])
-    return panels.figure()
-
-
 def two_domains(samples: Floats, x: Floats, y: Floats, recovered: Floats, mean: Floats) -> Figure:
     """The data and its coefficients x, then the measurements y and what DivSBL makes of them.
 
