@@ -38,7 +38,7 @@ def conditions_of(recipe: Recipe, scene: Scene) -> list[str]:
 def sweepable(recipe: Recipe, scene: Scene, method: str) -> dict[str, Spec]:
     """The method's options and the conditions, by the names that a sweep takes."""
     entry = find(method)
-    left_out = {"noise_std", "seed"} if entry.uses_blocks else {"noise_std", "seed", "block_size"}
+    left_out = {"noise_std", "seed"} | entry.unused_options
     options = {name: spec for name, spec in specs(entry.options).items() if name not in left_out}
     own = {
         name: spec

@@ -50,6 +50,12 @@ class Method:
         if not self.code and not is_ours(self.run):
             object.__setattr__(self, "code", code_digest(self.run))
 
+    @property
+    def unused_options(self) -> set[str]:
+        """Those that it accepts to no effect. A function gets only the keywords that it names."""
+        unused = set() if self.uses_blocks else {"block_size"}
+        return unused if self.keywords is None else unused | ({"max_iter"} - set(self.keywords))
+
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         if not self.code:
             return super().__reduce_ex__(protocol)

@@ -10,9 +10,7 @@ from PIL import Image
 
 import divsbl
 from divsbl.pipelines.recipe import method_specs
-from divsbl.solvers.functions import function_method
-from divsbl.solvers.registry import REGISTRY, offered
-from divsbl.ui.views.pins import option_names
+from divsbl.solvers.registry import offered
 from tests.support.charts import figures
 from tests.support.pages import html_of, labelled, open_page, ran, traces
 
@@ -85,8 +83,12 @@ def test_a_pictures_problem_shows_the_picture(method):
     assert nmse_shown(app) == pytest.approx(run.nmse, rel=0.01)
 
 
-def test_a_function_has_a_round_limit_only_if_it_names_one(monkeypatch):
-    monkeypatch.setitem(REGISTRY, "plain", function_method(lambda phi, y: 0, "plain"))
-    monkeypatch.setitem(REGISTRY, "loop", function_method(lambda phi, y, max_iter=9: 0, "loop"))
-    assert "plain.max_iter" not in option_names("plain")
-    assert "loop.max_iter" in option_names("loop")
+def test_a_function_has_a_round_limit_only_if_it_names_one():
+    divsbl.register_method("plain", lambda phi, y: phi.T @ y)
+    divsbl.register_method("loop", lambda phi, y, max_iter=9: phi.T @ y)
+    for method, has_limit in (("plain", False), ("loop", True)):
+        app = open_page("Tune", method=method, seeds=1, **SMALL)
+        keys = " ".join(getattr(part, "key", None) or "" for part in app.sidebar)
+        assert (f"{method}.max_iter" in keys) == has_limit
+        swept = {"Most rounds", "max_iter"} & set(labelled(app.selectbox, "Sweep").options)
+        assert bool(swept) == has_limit

@@ -39,10 +39,8 @@ def option_label(name: str, text: str) -> str:
 def option_names(method: str) -> list[str]:
     """The page settings that reach this method."""
     entry = find(method)
-    names = ["block_size"] if entry.uses_blocks else []
-    names += [*method_specs(method), "known_noise"]
-    if entry.keywords is not None and "max_iter" not in entry.keywords:
-        names.remove(f"{method}.max_iter")  # every function accepts it, but this one never gets it
+    names = ["block_size", *method_specs(method), "known_noise"]
+    names = [name for name in names if name.rpartition(".")[2] not in entry.unused_options]
     return names if entry.takes_scene else [*names, *DATA_OPTIONS]
 
 
