@@ -247,7 +247,9 @@ def log_axis(*values: Any) -> dict[str, Any]:
     low, high = int(np.floor(powers.min())), int(np.ceil(powers.max()))
     span = np.ptp(powers)
     if span < _LEAST_LOG_SPAN:
-        return {"type": "linear", "exponentformat": "e"}
+        # Around a single value, Plotly would reach below zero.
+        reach = "normal" if span else "tozero"
+        return {"type": "linear", "exponentformat": "e", "rangemode": reach}
     leads = (1, 2, 5) if span < _CROWDED_SPAN else (1,)
     ticks = [
         lead * 10.0**power
