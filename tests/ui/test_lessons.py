@@ -297,6 +297,8 @@ def test_as_many_random_lines_are_recovered_better_than_they_are_zero_filled():
     kept, zero_filled, recovered = map(pixels, figure["data"][:3])
     assert np.array_equal(kept > 0.4, random)
     assert psnr(recovered, head) > psnr(zero_filled, head) + 2
+    shown = float(figure["layout"]["annotations"][2]["text"].split("NMSE ")[1])
+    assert shown == pytest.approx(divsbl.nmse(recovered, head), rel=0.1)
 
 
 def test_coherence_and_singular_values_of_a_pair_of_columns():

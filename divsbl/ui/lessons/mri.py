@@ -121,7 +121,8 @@ def draw(controls: Controls) -> None:
     chart(
         painted_frequencies(head, kept, *pictures, _copies(kept), controls.radius),
         f"{kept.mean():.0%} of k-space is kept, and the strongest ghost is {_ghost(kept):.0%} of "
-        "the picture. This is a simulation, and not for diagnosis.",
+        "the picture. On the right is a recovery with a sparse prior. This is a simulation, and "
+        "not for diagnosis.",
         name="k-space",
         on_drag=partial(_paint, controls),
     )
