@@ -2,7 +2,6 @@
 
 import base64
 import re
-import time
 
 import numpy as np
 import pytest
@@ -40,7 +39,7 @@ def ranking(app):
 def filled_in(app):
     """Rerun, as the browser would, until the curve and the checks have come."""
     while component_data(app, "later")["wait"]:
-        time.sleep(0.7)
+        assert app.session_state["visitor"].jobs[extras.SLOT].wait(120)  # a rerun would drop it
         ran(app)
     return app
 
