@@ -2,7 +2,7 @@
 
 const NARROW_PIXELS = 480, NARROW_TEXT = 11, LEAST_DRAG = 8, REST_MILLISECONDS = 150;
 const GRID = "rgba(134, 142, 150, 0.25)";
-const AXIS_TITLE_PIXELS = 48, TITLE_AND_TOOLS_PIXELS = 360;
+const AXIS_TITLE_PIXELS = 48, TITLE_AND_TOOLS_PIXELS = 420;
 const OFF_SCREEN_MILLISECONDS = 400;
 const CONFIG = {
   displayModeBar: false, showTips: false, doubleClick: "reset",
