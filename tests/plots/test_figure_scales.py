@@ -57,6 +57,7 @@ def test_stacked_panels_share_their_columns_x_axis_and_only_outer_axes_are_label
 
 
 def test_a_log_axis_has_round_ticks_and_a_narrow_one_stays_linear():
+    assert log_axis([0.03])["rangemode"] == "tozero"
     assert log_axis([0.03, 0, 0.4])["ticktext"][:6] == ["0.01", "0.02", "0.05", "0.1", "0.2", "0.5"]
     assert log_axis([2e-4], [0.5])["tickvals"] == pytest.approx([1e-4, 1e-3, 1e-2, 0.1, 1])
     assert log_axis([1e-8, 1])["tickvals"] == pytest.approx([1e-8, 1e-6, 1e-4, 1e-2, 1])
