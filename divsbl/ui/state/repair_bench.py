@@ -9,16 +9,18 @@ from divsbl.media.sound.audio import Audio
 from divsbl.media.tables.series import Series
 from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.repair_examples import EXAMPLES, Example
+from divsbl.pipelines.repair_marks import Progress
 from divsbl.pipelines.upload import READING_SPECS, Upload
 from divsbl.settings import Spec
 from divsbl.ui.state import visitor
 from divsbl.ui.state.store import Store, hand_over, place_of
-from divsbl.ui.work.jobs import Report, Task
+from divsbl.ui.work.jobs import Report, Size, Task
 from divsbl.ui.work.requests import compute
 
 WIDEST_BRUSH = 150
 _SCOPE, _UPLOADS, _MARKS = "repair", "uploads/repair", "marks/repair"
 _USUAL_BRUSH, _BRUSHES_ACROSS = 8, 200
+_FEW_VALUES = 200_000
 # Their names are URL parameters.
 _SPECS = {
     "source": Spec(
@@ -124,12 +126,17 @@ class RepairBench:
         return "repair", self.subject.key, self.store["threshold"], self.marks, *parts
 
     def compute(
-        self, title: str, key: Hashable, run: Callable[[Callable[[float], None]], Any], area: Any
+        self, title: str, key: Hashable, run: Callable[[Progress], Any], area: Any, values: int
     ) -> Any:
-        """`run(progress)` as a job that can be cancelled. None while it waits for a click."""
+        """`run(progress)` as a job that can be cancelled. None while it waits for a click.
+
+        `values` is the most that it may mend. Few are never held back, although loading the kernels
+        or a busy server can make their first seconds look like long work.
+        """
 
         def reported(report: Report) -> Any:
             return run(lambda share: report(int(100 * share), 100))
 
-        task = Task((title, self.subject.key, key), title, reported)
+        size = Size.SHORT if values <= _FEW_VALUES else Size.UNKNOWN
+        task = Task((title, self.subject.key, key), title, reported, size)
         return compute(title, task, ask="Repair it", place=lambda: place_of(self.store), area=area)

@@ -66,7 +66,7 @@ def show(bench: RepairBench) -> None:
         return bench.results.remember(("region", subject.key, key), mend)
 
     mend = partial(retouch, picture, places, remember)
-    if (fixed := bench.compute("Repairing", bench.marks, mend, progress)) is None:
+    if (fixed := bench.compute("Repairing", bench.marks, mend, progress, len(places))) is None:
         return
     with compared:
         _wipe(bench, view, before, plain, fixed)

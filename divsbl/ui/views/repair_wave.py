@@ -8,7 +8,7 @@ import streamlit as st
 
 from divsbl.arrays import Floats, Ints
 from divsbl.pipelines.repair import NOTHING, Repair, repair
-from divsbl.pipelines.repair_marks import with_spans
+from divsbl.pipelines.repair_marks import Progress, with_spans
 from divsbl.pipelines.repair_spectrum import learned_spectrum
 from divsbl.plots import repair as plots
 from divsbl.plots.coefficients import Axis
@@ -102,15 +102,15 @@ def _repaired(bench: RepairBench, status: Any) -> Repair | None:
     """What is found is mended first, so that a new mark does not repeat that work."""
     data, spans = bench.subject.data, bench.marks
     threshold = bench.store["threshold"] if bench.subject.kind == "audio" else None
-    fixed: Repair | None = bench.compute(
-        "Repairing",
-        threshold,
-        lambda tell: repair(data, threshold=threshold, progress=tell),
-        status,
-    )
+    size = (data.samples if bench.subject.kind == "audio" else data).size
+
+    def find_and_mend(progress: Progress) -> Repair:
+        return repair(data, threshold=threshold, progress=progress)
+
+    fixed: Repair | None = bench.compute("Repairing", threshold, find_and_mend, status, size)
     if fixed and spans:
-        run = partial(with_spans, fixed, spans)
-        fixed = bench.compute("Mending your marks", (threshold, spans), run, status)
+        mend, marked = partial(with_spans, fixed, spans), sum(stop - start for start, stop in spans)
+        fixed = bench.compute("Mending your marks", (threshold, spans), mend, status, marked)
     return fixed
 
 
