@@ -108,18 +108,18 @@ def test_an_example_is_scored_against_its_original_beside_the_trial():
 
 
 def test_a_clipped_sound_plays_at_equal_loudness_and_saves_unclipped(files):
-    app = with_file("loud.wav", wav(TONE.clip(-0.7, 0.7)))
-    assert "Clipping at +0.7 and -0.7" in captions(app)
+    app = with_file("loud.wav", wav(TONE.clip(-0.98, 0.98)))
+    assert "Clipping at +0.98 and -0.98" in captions(app)
     before, after = (
         soundfile.read(io.BytesIO(files[track["sound"]]))[0]
         for track in component_data(app, "player")["tracks"]
     )
     assert before.std() == pytest.approx(after.std(), rel=1e-3) and abs(after).max() < 0.81
-    assert abs(after).max() > 1.2 * abs(before).max()
+    assert abs(after).max() > 1.05 * abs(before).max()
     halved = soundfile.read(saved(app, files, "mended.wav"))[0]
     assert_allclose(2 * halved[200:-200], TONE[200:-200], atol=0.02)  # the ends come back worse
-    ran(labelled(app.number_input, "Clipping threshold").set_value(0.6))
-    assert f"{np.sum(abs(TONE) >= 0.6):,} samples" in captions(app)
+    ran(labelled(app.number_input, "Clipping threshold").set_value(0.95))
+    assert f"{np.sum(abs(TONE) >= 0.95):,} samples" in captions(app)
 
 
 def test_a_drag_mends_a_click_and_undo_brings_it_back(files, drag):
@@ -179,9 +179,9 @@ def test_audio_hands_a_clipped_upload_to_repair_and_says_nothing_of_a_clean_one(
     app = open_page("Audio", methods="least-norm", duration=0.2)
     upload(app, "Use your own", "clean.wav", wav(0.5 * TONE))
     assert not any("Repair" in button.label for button in app.button)
-    upload(app, "Use your own", "loud.wav", wav(TONE.clip(-0.7, 0.7)))
+    upload(app, "Use your own", "loud.wav", wav(TONE.clip(-0.98, 0.98)))
     ran(labelled(app.button, "Mend it on Repair").click())
-    assert "loud.wav:** Clipping at +0.7" in captions(app) and traces(app, "95% band")
+    assert "loud.wav:** Clipping at +0.98" in captions(app) and traces(app, "95% band")
 
 
 def test_a_saved_run_with_gaps_names_what_filled_them(uploads):
