@@ -40,11 +40,13 @@ def test_tiffs_that_pillow_cannot_read(name, how):
 @pytest.mark.parametrize(("used", "declared"), [(12, 12), (10, 10), (12, 16), (16, 16)])
 def test_deep_jpeg_and_jpeg_2000(name, used, declared):
     pixels = np.rint(PICTURES[name] * (2**used - 1)).astype(np.uint16)
-    for content in (
-        imagecodecs.jpeg2k_encode(pixels, bitspersample=declared, codecformat="jp2"),
-        imagecodecs.jpeg2k_encode(pixels, bitspersample=declared, codecformat="j2k"),
-        imagecodecs.jpeg8_encode(pixels, bitspersample=declared, lossless=True),
-    ):
+    files = [
+        imagecodecs.jpeg2k_encode(pixels, bitspersample=declared, codecformat=form)
+        for form in ("jp2", "j2k")
+    ]
+    if declared != 10 or imagecodecs.__version__ >= "2025":  # the older cannot write 10 bits
+        files.append(imagecodecs.jpeg8_encode(pixels, bitspersample=declared, lossless=True))
+    for content in files:
         np.testing.assert_allclose(divsbl.load_image(content), PICTURES[name], atol=1e-3)
 
 

@@ -199,7 +199,7 @@ def test_no_solver_is_handed_the_truth(monkeypatch):
 
 @pytest.mark.parametrize("sensing", ["blur", "fourier"])
 def test_pictures_say_which_ways_to_measure_they_have(sensing):
-    with pytest.raises(divsbl.InputError, match=r"signals only.*binary or missing"):
+    with pytest.raises(divsbl.InputError, match=r"signals only.*binary, missing or mri"):
         scene_of("image", sensing=sensing)
 
 

@@ -123,7 +123,8 @@ def test_methods_without_blocks_follow_their_em_equations(method, is_complex, ve
 def test_ep_follows_a_dense_transcription(is_complex, vectors):
     """Without correlation the chain is a plain hidden Markov model."""
     phi, y = small_problem(10, 16, is_complex, vectors)
-    start = starting_chain(Start(normalise(phi, y, None)), EPOptions())
+    model = normalise(phi, y, None)
+    start = starting_chain(model.n, model.mean_energy, Start(model).share, EPOptions())
     levels, pairs, noise = start.levels, start.pairs, 0.05**2
     site_mean, site_var = np.zeros((16, vectors)), np.full(16, 0.4**2 * 10 / 16)
     for _ in range(2):

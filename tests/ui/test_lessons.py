@@ -342,7 +342,7 @@ def test_the_evidence_is_a_normal_density_with_its_peak_marked(y, best):
 
 def test_home_recovers_its_photo_from_the_share_that_it_states():
     app = open_page("Home", kept=25, photo="coffee", seed=3, sample_rate=0.6)
-    dots, recovered, signal, _ = found = figures(app)
+    dots, recovered, signal = found = figures(app)
     for figure in found:
         go.Figure(figure)
     dots, recovered = pixels(dots["data"][0]), pixels(recovered["data"][0])
@@ -360,4 +360,4 @@ def test_home_refuses_what_no_page_reads():
     app = open_page("Home")
     app.file_uploader[0].set_value(("a.bin", bytes(range(256)), "application/octet-stream")).run()
     assert "not a picture" in app.error[0].value
-    assert len(figures(app)) == 4
+    assert len(figures(app)) == 3

@@ -274,7 +274,7 @@ class Table:
         if not vectors and not self._unread():
             vectors = self._whole_columns
         names = [name for name, column in vectors.items() if column not in self._clocks]
-        if all(vectors[name].is_boolean for name in names) and not self._unread():
+        if vectors and all(vectors[name].is_boolean for name in names) and not self._unread():
             names = possible_ramps(vectors, self._clocks) + names
         longest = max(
             (len(vectors[k].values) for k in names if not vectors[k].is_of_a_matrix()), default=0

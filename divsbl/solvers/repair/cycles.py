@@ -64,7 +64,8 @@ def _peak(white: Floats, times: Ints) -> float | None:
     padded = np.zeros(_PADDING * next_fast_len(span + 1))
     padded[times - times[0]] = white
     power = np.abs(rfft(padded)) ** 2
-    background = median_filter(power[::_PADDING], 61, mode="mirror") / np.log(2)
+    # As a column: in SciPy 1.15.0 the one-dimensional filter writes past the end of short arrays.
+    background = median_filter(power[::_PADDING, None], (61, 1), mode="mirror")[:, 0] / np.log(2)
     frequencies = np.arange(len(power)) * span / len(padded)
     is_clear = power > (np.log(span) + 4) * np.repeat(background, _PADDING)[: len(power)]
     power *= is_clear & (frequencies >= 0.8)
