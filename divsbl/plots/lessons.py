@@ -35,7 +35,7 @@ def two_domains(samples: Floats, x: Floats, y: Floats, recovered: Floats, mean: 
 
     `samples` and `recovered` are a frame of sound or a square of a photo. `mean` estimates x.
     """
-    panels, tint = Panels(4, 2, panel=116, gap=72, x_gap=0.05), colour("divsbl")
+    panels, tint = Panels(4, 2, panel=110, gap=72, x_gap=0.05), colour("divsbl")
     for panel, values, shade in ((0, samples, TRUTH), (3, recovered, tint)):
         if samples.ndim == 2:
             limits = {"zmin": float(samples.min()), "zmax": float(samples.max())}
