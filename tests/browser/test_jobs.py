@@ -10,7 +10,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_an_upload_and_its_job_outlive_a_page_switch_and_a_reload(visit):
-    page = visit("/Signal?methods=sbl&count=64")
+    page = visit("/Signal?methods=sbl&count=64&inference=exact")
     values = np.random.default_rng(0).standard_normal(200_000)
     file = {"name": "long.csv", "mimeType": "text/csv"}
     file["buffer"] = "\n".join(f"{value:.2f}" for value in values).encode()

@@ -28,16 +28,16 @@ def has_no_error_box(page):
 
 
 def test_back_and_forward_keep_the_address_and_the_history(visit):
-    page = slowed(visit("/Learn?lesson=2"))
+    page = slowed(visit("/Learn?lesson=14"))
     page.get_by_role("button", name="Next").click()
     page.wait_for_url(re.compile("lesson=3"))
     settle(page)
-    for move, lesson in ((page.go_back, "2"), (page.go_forward, "3")):
+    for move, lesson, title in ((page.go_back, "14", "evidence"), (page.go_forward, "3", "Watch")):
         move()
-        expect(page.locator("h1")).to_contain_text(f"{lesson}. ")
+        expect(page.locator("h1")).to_contain_text(title)
         settle(page)
         assert address(page) == {"lesson": lesson}
-    page.get_by_role("button", name="Set it up").click()  # a later run must not bring 2 back
+    page.get_by_role("button", name="Set it up").click()  # a later run must not bring 14 back
     page.wait_for_url(re.compile("snr=10"))
     assert address(page)["lesson"] == "3" and has_no_error_box(page)
 
@@ -84,7 +84,7 @@ def test_a_long_drag_leaves_the_geometry_and_its_page_in_step(visit):
 
 
 def test_a_reload_during_a_long_job_keeps_every_control(visit):
-    page = visit("/Image?source=camera&size=32&methods=least-norm,pcsbl&pcsbl.tol=0")
+    page = visit("/Image?source=camera&size=32&methods=pcsbl&pcsbl.tol=0&inference=exact")
     page.get_by_role("button", name="Show the whole").click()
     strip = page.locator('[class*="st-key-job-row"]')
     expect(strip).to_contain_text("Running")
