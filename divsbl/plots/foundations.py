@@ -5,23 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.plots.coefficients import INDEX
 from divsbl.plots.lessons import one_column
-from divsbl.plots.panels import Figure, Panels, Trace, line
+from divsbl.plots.panels import Figure, Panels, Trace
 from divsbl.plots.style import (
     HEAT,
     HIGHLIGHT,
     MISS,
     TRUTH,
-    TRUTH_LINE,
     colour,
     faded,
     heading,
     nth_colour,
 )
-from divsbl.problems.metrics import nmse
 from divsbl.problems.phase_transition import donoho_tanner
-from divsbl.problems.problem import Problem
 
 BASIS_PURSUIT = "Basis pursuit"
 _LARGEST_SINGULAR_VALUE, _BINS = 3.0, 60
@@ -32,13 +28,13 @@ def _curve(x: Floats, y: Floats, tint: str, name: str, **look: object) -> Trace:
     return {"x": x, "y": y, "mode": "lines", "name": name, "line": {"color": tint, **look}}
 
 
-def isometry(problem: Problem, singular_values: Floats, estimate: Floats) -> Figure:
-    """How alike the columns are, how a few of them stretch a vector, and what DivSBL recovers."""
-    panels, tint = Panels(3, 3, panel=270, x_gap=0.07), colour("divsbl")
-    likeness = np.abs(problem.phi.T @ problem.phi).astype(np.float32)
+def isometry(phi: Floats, singular_values: Floats) -> Figure:
+    """How alike the columns are, and how a few of them stretch a vector."""
+    panels = Panels(2, panel=106, gap=74)
+    likeness = np.abs(phi.T @ phi).astype(np.float32)
     scale = {"colorscale": HEAT, "zmin": 0, "zmax": 1, "showscale": False}
     panels.add(0, {"type": "heatmap", "z": likeness, "name": "Likeness", **scale})
-    panels.title(0, "<b>Likeness of two columns</b><br>Black is 0, and yellow 1", size=14)
+    panels.title(0, "<b>Likeness</b>: black 0, yellow 1", size=14)
     panels.axis("x", 0, "Column")
     panels.axis("y", 0, "Column", autorange="reversed")
     top = max(_LARGEST_SINGULAR_VALUE, float(singular_values.max()))
@@ -46,16 +42,10 @@ def isometry(problem: Problem, singular_values: Floats, estimate: Floats) -> Fig
     bars = {"type": "bar", "x": (edges[1:] + edges[:-1]) / 2, "y": counts, "name": "Count"}
     panels.add(1, bars | {"marker": {"color": nth_colour(2)}})
     panels.box(1, (1, 1), line={"color": TRUTH, "dash": "dash", "width": 1.5})
-    title = f"<b>Any {singular_values.shape[1]} columns</b><br>Near 1 is good"
-    panels.title(1, title, size=14)
+    panels.title(1, f"<b>Any {singular_values.shape[1]} columns</b>: near 1 is good", size=14)
     panels.axis("x", 1, "Singular value", range=[0, top])
-    panels.axis("y", 1, showticklabels=False)
-    truth = np.asarray(problem.x)
-    panels.add(2, line(truth, TRUTH_LINE, "Truth", width=4), line(estimate, tint, "DivSBL"))
-    panels.title(2, heading("divsbl", f"<br>NMSE {nmse(estimate, truth):.2g}"), size=14)
-    panels.axis("x", 2, INDEX)
-    margin = panels.layout["margin"] | {"l": 50, "t": 44, "b": 68}
-    return panels.figure(height=372, margin=margin, bargap=0, meta=one_column(panels))
+    panels.axis("y", 1, "Count", showticklabels=False)
+    return panels.figure(margin=panels.layout["margin"] | {"l": 46}, bargap=0)
 
 
 def phase_diagrams(rates: Floats, shares: Floats, successes: Mapping[str, Floats]) -> Figure:

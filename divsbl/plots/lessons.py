@@ -111,34 +111,30 @@ def learning_curves(courses: Mapping[str, tuple[Floats, Floats, Floats]]) -> Fig
 
 
 def fit_and_average(problem: Problem, results: Mapping[str, Result], long_run: Result) -> Figure:
-    """Each method's estimate; under them its NMSE and noise by round. DivSBL runs on in dots."""
-    panels, truth = Panels(4, 2, panel=114, gap=72, x_gap=0.09), np.asarray(problem.x)
+    """Each method's NMSE and noise by round. DivSBL runs on in dots."""
+    panels, truth = Panels(2, panel=126, gap=34), np.asarray(problem.x)
 
-    def curves(result: Result) -> dict[int, Floats]:
+    def curves(result: Result) -> list[Floats]:
         history = result.history or []
         errors = np.array([nmse(step.mean, truth) for step in history])
-        return {2: errors, 3: np.sqrt([step.noise_var or 0.0 for step in history])}
+        return [errors, np.sqrt([step.noise_var or 0.0 for step in history])]
 
-    for panel, curve in curves(long_run).items():
+    for panel, curve in enumerate(curves(long_run)):
         panels.add(panel, line(curve, colour("divsbl"), "DivSBL, left to run", start=1, dash="dot"))
     true_noise = np.full(long_run.n_iter, problem.noise_std)
-    panels.add(3, line(true_noise, TRUTH, "True σ", start=1, dash="dash"))
-    for column, (method, result) in enumerate(results.items()):
+    panels.add(1, line(true_noise, TRUTH, "True σ", start=1, dash="dash"))
+    for method, result in results.items():
         tint, name = colour(method), label(method)
-        panels.add(column, line(truth, TRUTH_LINE, "Truth", width=4), line(result.mean, tint, name))
-        panels.title(column, heading(method, f"NMSE {nmse(result.mean, truth):.2g}"))
-        panels.axis("x", column, INDEX)
         stop = {"mode": "markers", "name": f"{name} stops"}
         stop_look = {"color": tint, "symbol": marker(method), "size": 10}
-        for panel, curve in curves(result).items():
+        for panel, curve in enumerate(curves(result)):
             last = {"x": [len(curve)], "y": [float(curve[-1])], "marker": stop_look}
             panels.add(panel, line(curve, tint, name, start=1, width=2.5), stop | last)
-    for panel, title in ((2, "NMSE"), (3, "Estimated noise σ")):
+    for panel, title in enumerate(("NMSE", "Estimated noise σ")):
         panels.title(panel, f"<b>{title}</b>")
-        panels.axis("x", panel, "Round")
-    panels.axis("y", 1, matches="y")
-    panels.axis("y", 2, type="log", dtick="D2", tickformat="~g")
-    panels.axis("y", 3, rangemode="tozero")
+    panels.share("Round", "", same_y=False)
+    panels.axis("y", 0, type="log", dtick="D2", tickformat="~g")
+    panels.axis("y", 1, rangemode="tozero")
     return panels.figure(margin=panels.layout["margin"] | {"l": 44})
 
 

@@ -53,7 +53,7 @@ def press(app, label):
 
 
 def answer(app):
-    return app.main.columns[1].markdown[-1].value
+    return app.main.columns[-1].markdown[-1].value
 
 
 def traces(figure, name):
@@ -89,7 +89,7 @@ def test_released_links_keep_their_lessons():
 @pytest.mark.parametrize("number", range(1, len(LESSONS) + 1))
 def test_each_exercise_is_set_up_in_one_click_and_answered(number):
     lesson, app = LESSONS[number - 1], open_page(lesson=number)
-    assert all(TERMS[term] in app.main.columns[1].caption[0].value for term in lesson.terms)
+    assert all(TERMS[term] in app.main.columns[-1].caption[0].value for term in lesson.terms)
     before = [part.proto.json for part in app.main.columns[0].get("bidi_component")]
     for figure in figures(app):
         go.Figure(figure)
@@ -260,11 +260,12 @@ def test_lesson_8s_shapes_touch_where_the_closed_forms_say(angle):
 
 
 def test_lesson_9_draws_both_runs(problem):
-    p, (figure,) = problem(snr=15, sample_rate=0.5), figures(open_page(lesson=9))
+    p = problem(snr=15, sample_rate=0.5)
     for method, name in (("divsbl", "DivSBL"), ("divsbl-ep", "DivSBL-EP (ours)")):
+        view, figure = figures(open_page(lesson=9, averaged=method == "divsbl-ep"))
         result = divsbl.solve(p.phi, p.y, method, block_size=8, history=True)
-        estimate, errors, noise = (trace["y"] for trace in traces(figure, name))
-        assert close(estimate, result.mean)
+        errors, noise = (trace["y"] for trace in traces(figure, name))
+        assert close(traces(view, name)[0]["y"], result.mean)
         assert close(errors, [error(step.mean, p.x) for step in result.history])
         assert close(noise**2, [step.noise_var for step in result.history])
     assert close(traces(figure, "True σ")[0]["y"], p.noise_std)

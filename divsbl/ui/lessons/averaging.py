@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import streamlit as st
 
 from divsbl.pipelines.engine import Solver
 from divsbl.plots.lessons import fit_and_average
 from divsbl.problems.problem import Problem
-from divsbl.settings import Settings
+from divsbl.settings import Settings, setting
 from divsbl.solvers.result import Result
 from divsbl.ui.components.chart import chart
 from divsbl.ui.lessons.lesson import (
@@ -19,6 +20,7 @@ from divsbl.ui.lessons.lesson import (
     sensing_setting,
     solved,
 )
+from divsbl.ui.views.result_view import result_view
 
 _METHODS = ("divsbl", "divsbl-ep")
 _SIZE, _LONG_RUN, _TRIALS = 8, 80, 10
@@ -28,6 +30,9 @@ _SIZE, _LONG_RUN, _TRIALS = 8, 80, 10
 class Controls(Settings):
     snr: float = sensing_setting("snr", 15.0)
     sample_rate: float = sensing_setting("sample_rate", 0.5)
+    averaged: bool = setting(
+        False, "Show DivSBL-EP's result", "In place of DivSBL's. The curves always show both."
+    )
     seed: int = sensing_setting("seed", 0)
 
 
@@ -43,12 +48,17 @@ def draw(controls: Controls) -> None:
     unstopped = Solver.create("divsbl", {"block_size": _SIZE, "tol": 0, "max_iter": rounds})
     (long_run,) = solved([(unstopped, problem)], history=True)
     errors = errors_by_round(long_run, problem)
-    chart(
-        fit_and_average(problem, results, long_run),
-        f"Grey is the truth, and a marker is where a method stops. Left to run, DivSBL is best in "
-        f"round {errors.argmin() + 1} (NMSE {errors.min():.2g}), and is at {errors[-1]:.2g} in "
-        f"round {len(errors)}.",
-        name="fitting and averaging",
+    left, right = st.columns([2, 1], gap="xsmall")
+    with left:
+        shown = "divsbl-ep" if controls.averaged else "divsbl"
+        result_view({shown: results[shown]}, problem.x, height=364, caption="")
+    with right:
+        chart(fit_and_average(problem, results, long_run), name="fitting and averaging")
+    fitted, averaged = (error_of(result, problem) for result in results.values())
+    st.caption(
+        f"At the markers, DivSBL (blue) stops with NMSE {fitted:.2g}, and DivSBL-EP (orange) with "
+        f"{averaged:.2g}. Left to run, DivSBL is best in round {errors.argmin() + 1} "
+        f"({errors.min():.2g}), and is at {errors[-1]:.2g} in round {len(errors)}."
     )
 
 
@@ -73,7 +83,7 @@ def answer(controls: Controls) -> str:
 
 def code(controls: Controls) -> str:
     return f"""
-problem = divsbl.make_problem({keywords(controls)})
+problem = divsbl.make_problem({keywords(controls, "sample_rate", "snr", "seed")})
 for method in {_METHODS}:
     result = divsbl.solve(problem.phi, problem.y, method, block_size={_SIZE})
     print(method, f"NMSE {{divsbl.nmse(result.mean, problem.x):.2g}}")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import streamlit as st
 from scipy.signal import lfilter
 
 from divsbl.arrays import Floats
@@ -20,6 +21,7 @@ from divsbl.ui.lessons.lesson import (
     sensing_setting,
     solved,
 )
+from divsbl.ui.views.result_view import result_view
 
 _N, _SIZE, _SUBSETS, _TRIALS = 96, 4, 400, 10
 
@@ -74,12 +76,15 @@ def draw(controls: Controls) -> None:
     problem = _problem(controls)
     values = singular_values(problem.phi, controls.nonzeros)
     (result,) = solved([(_solver(), problem)])
-    chart(
-        isometry(problem, values, result.mean),
+    left, right = st.columns([2, 3], gap="xsmall")
+    with left:
+        chart(isometry(problem.phi, values), name="coherence")
+    with right:
+        result_view({"divsbl": result}, problem.x, height=364, caption="")
+    st.caption(
         f"The coherence is {coherence(problem.phi):.2f}. In {_SUBSETS} random picks of "
         f"{controls.nonzeros} columns, the singular values run from {values.min():.2f} to "
-        f"{values.max():.2f}. Grey is the truth, measured at 20 dB.",
-        name="coherence",
+        f"{values.max():.2f}. Grey is the truth, measured at 20 dB."
     )
 
 
@@ -110,7 +115,7 @@ picks = np.random.default_rng(0).random(({_SUBSETS}, {_N})).argsort()[:, :{contr
 values = np.linalg.svd(phi.T[picks], compute_uv=False)
 print(f"The singular values run from {{values.min():.2f}} to {{values.max():.2f}}")
 result = divsbl.solve(phi, plain.y + (phi - plain.phi) @ plain.x, block_size={_SIZE})
-print(f"NMSE {{divsbl.nmse(result.mean, plain.x):.2g}}")
+print(f"NMSE {{divsbl.nmse(result.mean, plain.x):.3g}}")
 """
 
 
