@@ -105,7 +105,10 @@ def power(amplitudes: Amplitudes) -> Floats:
 
 
 def beamformer(steering: Amplitudes, y: Amplitudes) -> Floats:
-    """The plain (delay-and-sum) beamformer: the power heard when steering to each angle."""
+    """The plain (delay-and-sum) beamformer: the power heard when steering to each angle.
+
+    With M sensors, it cannot separate sources that are closer than about 115°/M.
+    """
     return power(steering.conj().T @ y)
 
 

@@ -2,6 +2,9 @@
 
 EM on yᵀC⁻¹y + log det C, where C = σ²I + Φ·diag(G_i B_i G_i)·Φᵀ. Each line of the algorithm is a
 function in `steps`, and `DivSBL.step` runs them in the order of the authors' program.
+
+Once a default run converges, the prior that it reports is the one behind its estimate. Otherwise
+that prior is one update further on, or after refinement approximate.
 """
 
 import math

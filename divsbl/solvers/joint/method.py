@@ -3,6 +3,9 @@
 Each round corrects the estimate with the measurements, piece by piece, and then denoises the whole
 of it (see `vamp`). As in DivSBL, each coefficient has a variance of its own. Here that variance
 is shared with its neighbours, across the borders of the pieces.
+
+This package's constants were chosen on the bundled sounds and on eight of scikit-image's pictures:
+camera, astronaut, chelsea, coffee, coins, brick, motorcycle_left and rocket.
 """
 
 import math

@@ -4,6 +4,16 @@ Two steps take turns. The LMMSE step corrects a guess with the measurements, pie
 denoiser cleans all pieces together. The Onsager correction removes from each step's answer what the
 other has just told it. So the denoiser always sees the truth in white noise of a known level, and
 the residual of a guess tells how wrong the guess is.
+
+With A = U diag(s) Vᵀ and z = Uᵀy, a round takes each piece's guess e to the next:
+
+1. The residual is ρ = z − s∘Vᵀe. It gives the error variance v and the noise σ² (see `noise`).
+2. With k = vs/(vs² + σ²) and a = Σks/N, r = e + V(k∘ρ)/a is the truth in white noise of the
+   variance v(1/a − 1).
+3. The denoiser makes d from all of r, and keeps the share α of the piece's noise.
+4. The next guess is (d − αr)/(1 − α).
+
+The estimate is the mean of d and of e + V(k∘ρ).
 """
 
 from collections.abc import Callable

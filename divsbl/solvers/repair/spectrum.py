@@ -1,7 +1,8 @@
 """Sparse Bayesian learning with a variance γ for each frequency of each overlapping window.
 
 A tapered window has the circulant precision Q = Fᴴ diag(1/γ) F. Its damaged samples d have the mean
-−Q_dd⁻¹ Q_do x_o and the covariance Q_dd⁻¹, and EM sets γ to the expected periodogram.
+−Q_dd⁻¹ Q_do x_o and the covariance Q_dd⁻¹, and EM sets γ to the expected periodogram. The windows'
+answers are averaged, weighted by their tapers and precisions.
 
 All data is a canvas of shape (rows, columns, colours). The colours of a picture share one γ. A
 sound has a row for each channel, and windows that are one row high.

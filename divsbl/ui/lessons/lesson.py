@@ -67,6 +67,9 @@ class Lesson:
     the exercise asks for. `answer` gets the visitor's settings with those in place, and answers
     from a run. `code` is a program that prints the lesson's numbers for the values that it gets.
     `terms` are keys of `TERMS`. A setting in `shown_when` has a control only while its test holds.
+
+    To fit a projector, the figure must stay under 390 pixels high. In the formula, each `$$` needs
+    a line of its own.
     """
 
     title: str
