@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from collections import Counter
 from pathlib import Path
 
 import divsbl
@@ -28,12 +29,25 @@ def values_of(spec):
     return f"{noun} from {spec.low:g} to {spec.high:g}"
 
 
+def row(name, spec):
+    repeats_name = spec.label.lower() == name.replace("_", " ")
+    meaning = spec.help if repeats_name else f"{spec.label}. {spec.help}"
+    return name, values_of(spec), meaning.replace("|", "\\|")
+
+
 def table(settings):
+    if not settings:
+        return ""
     lines = ["| Keyword | Default | Values | Meaning |", "|---|---|---|---|"]
     for name, spec in settings.items():
-        meaning = f"{spec.label}. {spec.help}".replace("|", "\\|")
-        lines.append(f"| `{name}` | `{spec.default!r}` | {values_of(spec)} | {meaning} |")
+        _, values, meaning = row(name, spec)
+        lines.append(f"| `{name}` | `{spec.default!r}` | {values} | {meaning} |")
     return "\n".join(lines)
+
+
+def shared_table(rows):
+    lines = [f"| `{name}` | {values} | {meaning} |" for name, values, meaning in rows]
+    return "\n".join(["| Keyword | Values | Meaning |", "|---|---|---|", *lines])
 
 
 def exported():
@@ -47,14 +61,40 @@ def exported():
     return "\n".join(lines)
 
 
-def method_section(name, method):
-    own = {key: spec for key, spec in specs(method.options).items() if key not in specs(Options)}
-    where = " For `reconstruct` only." if find(name).takes_scene else ""
-    options = table(own) if own else "It has no options of its own."
-    return f"### `{name}`\n\n**{method.label}.** {method.description}{where}\n\n{options}"
+def own_options(method):
+    return {
+        name: spec for name, spec in specs(method.options).items() if name not in specs(Options)
+    }
+
+
+def shared_rows():
+    """For each name, the row that most methods have for it, if several do. Defaults may differ."""
+    uses = Counter(
+        row(name, spec)
+        for method in offered().values()
+        for name, spec in own_options(method).items()
+    )
+    shared = {}
+    for cells, count in uses.most_common():
+        if count > 1:
+            shared.setdefault(cells[0], cells)
+    return list(shared.values())
+
+
+def method_section(name, method, shared):
+    options = own_options(method)
+    own = {key: spec for key, spec in options.items() if row(key, spec) not in shared}
+    defaults = [f"`{key}={spec.default!r}`" for key, spec in options.items() if key not in own]
+    text = f"**{method.label}.** {method.description}"
+    if find(name).takes_scene:
+        text += " For `reconstruct` only."
+    if defaults:
+        text += f" Shared options: {', '.join(defaults)}."
+    return f"### `{name}`\n\n{text}\n\n{table(own)}".strip()
 
 
 def page():
+    shared = shared_rows()
     parts = [
         "# Reference",
         "Every public name, and every option with its default. A default of `None` means that a "
@@ -64,8 +104,11 @@ def page():
         exported(),
         "## Options of every method of `solve`",
         table(specs(Options)),
+        "## Options that several methods share",
+        "Each method below names those that it takes, with its default.",
+        shared_table(shared),
         "## Options of each method",
-        *(method_section(name, method) for name, method in offered().items()),
+        *(method_section(name, method, shared) for name, method in offered().items()),
         "## Settings of `reconstruct`",
         "Each is also a flag of `divsbl reconstruct`, and a URL parameter of the pages.",
         "### For all data",
