@@ -32,6 +32,7 @@ from divsbl.solvers.method import Method as Method
 from divsbl.solvers.method import SceneMethod
 from divsbl.solvers.nonnegative import under_two_priors, without_negatives
 from divsbl.solvers.pieces.method import by_passing, frame_overlap
+from divsbl.solvers.pieces.solved import run_plain_em
 
 AnyMethod = str | Method | Callable[..., Any]
 
@@ -71,8 +72,8 @@ REGISTRY: dict[str, Method] = {
         "PC-SBL",
         "Pattern-coupled SBL: each variance is tied to its neighbours'.",
         pcsbl.PCSBLOptions,
-        pcsbl.run,
-        passing=by_passing(pcsbl.run_batch, pcsbl.run),
+        pcsbl.PCSBL.run,
+        passing=by_passing(partial(run_plain_em, pcsbl.PCSBL), pcsbl.PCSBL.run),
         gives=("std", "gamma"),
         general=True,
         uses_blocks=False,
@@ -81,9 +82,9 @@ REGISTRY: dict[str, Method] = {
         "SBL",
         "Sparse Bayesian learning: a variance for each coefficient, and no structure.",
         sbl.SBLOptions,
-        sbl.run,
-        passing=by_passing(sbl.run_batch, sbl.run),
-        nonnegative=partial(without_negatives, sbl.run),
+        sbl.SBL.run,
+        passing=by_passing(partial(run_plain_em, sbl.SBL), sbl.SBL.run),
+        nonnegative=partial(without_negatives, sbl.SBL.run),
         gives=("std", "gamma"),
         general=True,
         uses_blocks=False,

@@ -11,14 +11,9 @@ from divsbl.arrays import Bools, Floats
 from divsbl.settings import setting
 from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.e_step import EStep, Prior
-from divsbl.solvers.inference.em import EM
-from divsbl.solvers.inference.passing import Messages
-from divsbl.solvers.inference.start import find_start, start_option
-from divsbl.solvers.model import Model, Monitor
+from divsbl.solvers.inference.em import PlainEM
+from divsbl.solvers.inference.start import start_option
 from divsbl.solvers.options import Options, round_limit, tolerance
-from divsbl.solvers.pieces.solved import Solved, run_em
-from divsbl.solvers.refinement import refined
-from divsbl.solvers.result import Result
 
 _RATE = 1e-10  # the paper's b
 _FIRST_NOISE = 3e-3
@@ -52,24 +47,8 @@ class PCSBLOptions(Options):
     max_iter: int = round_limit(400)
 
 
-def run(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:
-    if not options.adapt_start:
-        return _learn(model, options, monitor)
-    return refined(_learn, model, options, monitor)
-
-
-def run_batch(messages: Messages, batch: Batch, options: PCSBLOptions, details: bool) -> Solved:
-    state = PCSBL.start(batch, options)
-    return run_em(state, messages, options.max_iter)
-
-
-def _learn(model: Model, options: PCSBLOptions, monitor: Monitor) -> Result:
-    state = PCSBL.start(find_start(model, options.adapt_start).batch, options)
-    return state.solve(model, options.max_iter, monitor).result(monitor.rounds)
-
-
 @dataclass(eq=False, kw_only=True)
-class PCSBL(EM):
+class PCSBL(PlainEM):
     options: PCSBLOptions
     rate: Floats  # (P, 1) the paper's b, in the scale that the dominant coefficients leave
     automatic_tol: Floats

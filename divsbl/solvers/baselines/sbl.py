@@ -11,14 +11,9 @@ from divsbl.arrays import Bools, Floats
 from divsbl.settings import setting
 from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.e_step import EStep, Posterior, Prior
-from divsbl.solvers.inference.em import EM
-from divsbl.solvers.inference.passing import Messages
-from divsbl.solvers.inference.start import find_start, start_option
-from divsbl.solvers.model import Model, Monitor
+from divsbl.solvers.inference.em import PlainEM
+from divsbl.solvers.inference.start import start_option
 from divsbl.solvers.options import Options, round_limit, tolerance
-from divsbl.solvers.pieces.solved import Solved, run_em
-from divsbl.solvers.refinement import refined
-from divsbl.solvers.result import Result
 
 _FIRST_NOISE = 3e-3
 _TOLERANCE = 1e-3
@@ -51,24 +46,8 @@ class SBLOptions(Options):
     max_iter: int = round_limit(800)
 
 
-def run(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
-    if not options.adapt_start:
-        return _learn(model, options, monitor)
-    return refined(_learn, model, options, monitor)
-
-
-def run_batch(messages: Messages, batch: Batch, options: SBLOptions, details: bool) -> Solved:
-    state = SBL.start(batch, options)
-    return run_em(state, messages, options.max_iter)
-
-
-def _learn(model: Model, options: SBLOptions, monitor: Monitor) -> Result:
-    state = SBL.start(find_start(model, options.adapt_start).batch, options)
-    return state.solve(model, options.max_iter, monitor).result(monitor.rounds)
-
-
 @dataclass(eq=False, kw_only=True)
-class SBL(EM):
+class SBL(PlainEM):
     options: SBLOptions
     staying: Bools  # (P, N) the coefficients that the next round keeps
     testing: Bools  # (P,) whether the relevance test has begun

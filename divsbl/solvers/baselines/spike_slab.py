@@ -87,7 +87,7 @@ def _learn(model: Model, options: SpikeSlabOptions, monitor: Monitor) -> Result:
 
 def _pilot_noise(model: Model) -> float:
     """SBL's estimate. The mode's own residual is no guide: with M < N it can fit y exactly."""
-    return sbl.run(model, sbl.SBLOptions(), monitor=Monitor(model)).noise_std ** 2
+    return sbl.SBL.run(model, sbl.SBLOptions(), monitor=Monitor(model)).noise_std ** 2
 
 
 @kernel

@@ -14,7 +14,9 @@ from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.batched import Batched
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.e_step import EStep, Posterior, Prior
+from divsbl.solvers.inference.start import find_start
 from divsbl.solvers.model import Model, Monitor
+from divsbl.solvers.refinement import refined
 from divsbl.solvers.result import Result, Round
 
 # A spectrum has no zeros, so the automatic threshold takes only blocks this far below the noise.
@@ -132,3 +134,24 @@ class EM(Batched, ABC):
         assert self.blocks is not None
         assert self.prior.active is not None
         return np.asarray(self.prior.active[piece, self.blocks.starts])
+
+
+@dataclass(eq=False, kw_only=True)
+class PlainEM(EM):
+    """A method with no blocks and no restart. Its options have `adapt_start` and `max_iter`."""
+
+    @classmethod
+    @abstractmethod
+    def start(cls, batch: Batch, options: Any) -> Self:
+        """The state before the first round."""
+
+    @classmethod
+    def run(cls, model: Model, options: Any, monitor: Monitor) -> Result:
+        if not options.adapt_start:
+            return cls._learn(model, options, monitor)
+        return refined(cls._learn, model, options, monitor)
+
+    @classmethod
+    def _learn(cls, model: Model, options: Any, monitor: Monitor) -> Result:
+        state = cls.start(find_start(model, options.adapt_start).batch, options)
+        return state.solve(model, options.max_iter, monitor).result(monitor.rounds)

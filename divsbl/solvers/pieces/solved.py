@@ -11,7 +11,7 @@ from divsbl.solvers.inference.batch import Batch
 from divsbl.solvers.inference.blocks import Blocks
 from divsbl.solvers.inference.correlation import Markov
 from divsbl.solvers.inference.e_step import Prior
-from divsbl.solvers.inference.em import EM
+from divsbl.solvers.inference.em import EM, PlainEM
 from divsbl.solvers.inference.passing import Messages
 from divsbl.solvers.result import Result
 
@@ -95,6 +95,13 @@ def settle(messages: Messages, batch: Batch) -> None:
         prior, noise_var = Prior(np.sqrt(batch.fitted_gamma)), batch.first_noise(0)
         for _ in range(_SETTLING_ROUNDS):
             messages.condition(prior, noise_var)
+
+
+def run_plain_em(
+    method: type[PlainEM], messages: Messages, batch: Batch, options: Any, details: bool
+) -> Solved:
+    """With its `method` filled in, a `BatchSolver`."""
+    return run_em(method.start(batch, options), messages, options.max_iter)
 
 
 def run_em(state: EM, messages: Messages, max_iter: int) -> Solved:
