@@ -18,6 +18,8 @@ def passes_messages(method: Method, options: Options, phi: Any) -> bool:
     if options.inference == "exact" or "inference" in (method.keywords or ()):
         return False
     if options.inference == "auto":
+        if isinstance(phi, np.ndarray):
+            return False
         return method.passing is not None and not _needing_exact(options) and suits_passing(phi)
     if method.passing is None:
         raise InputError(

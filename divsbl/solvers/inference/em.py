@@ -116,7 +116,8 @@ class EM(Batched, ABC):
         posterior, correlation, matrices = self.posterior[piece], self.prior.correlation, None
         if self.blocks is not None and correlation is not None:
             learned = zip(correlation.matrices(piece, self.blocks), self._alive(piece), strict=True)
-            matrices = [matrix if alive else np.eye(len(matrix)) for matrix, alive in learned]
+            eye = np.eye(self.blocks.size)
+            matrices = [b if alive else eye[: len(b), : len(b)].copy() for b, alive in learned]
         std, gamma = posterior.std, self.prior.scale[piece] ** 2
         if posterior.mean.ndim == 2:
             std, gamma = (v[:, None].repeat(self.batch.vectors, axis=1) for v in (std, gamma))

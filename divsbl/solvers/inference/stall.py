@@ -10,11 +10,13 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from scipy.special import chdtrc
 
 from divsbl.solvers.inference.em import EM
 from divsbl.solvers.inference.start import Start, unpruned_fit
 from divsbl.solvers.model import Model
-from divsbl.solvers.selection import forward_selection, largest
+from divsbl.solvers.parts import energy
+from divsbl.solvers.selection import explained_by_each, forward_selection, largest
 
 # Least squares may add this many coefficients to the run's, and needs measurements to spare.
 _MOST_ADDED, _FEWEST_SPARE = 7, 12
@@ -22,6 +24,9 @@ _MOST_ADDED, _FEWEST_SPARE = 7, 12
 _MUCH_LOWER, _EXACT = 0.01, 1e-10
 # With more rounds, the unpruned fit would begin to explain real noise in a sound.
 _UNPRUNED_ROUNDS = 8
+# That fit costs a third of a run, so it is spared where the noise is above this share of y's power
+# and the residual is one that noise alone would leave at least this often.
+_QUIET, _USUAL = 0.003, 0.5
 
 
 def sparse_restart(start: Start, end: EM) -> Start | None:
@@ -57,7 +62,20 @@ def _left_by_chance(model: Model, spare: int) -> float:
 
 def compressible_restart(start: Start, end: EM) -> Start | None:
     """For an x without zeros: the same start with less noise, if the pruned tail explains it."""
+    if end.noise_var[0] > _QUIET * start.power and _chance_of_residual(start.model, end) > _USUAL:
+        return None
     # EM lowers σ² slowly, so the residual may already show that there is less.
     assumed = float(np.minimum(end.noise_var, end.posterior.residual_noise(start.model.m))[0])
     noise_var = unpruned_fit(start.model, end.prior.gamma[0], assumed, _UNPRUNED_ROUNDS)
     return None if noise_var is None else replace(start, noise_var=noise_var)
+
+
+def _chance_of_residual(model: Model, end: EM) -> float:
+    """A bound on how often noise would match some pruned block as well as the residual does."""
+    assert end.blocks is not None
+    blocks, residual = end.blocks, model.residual(end.posterior.mean[0])
+    pruned = end.prior.gamma[0, blocks.starts] == 0
+    # If the residual is noise, each block's score is about χ² with a degree for each part.
+    scale = model.m * model.parts / max(energy(residual), 1e-300)
+    scores = blocks.sum(explained_by_each(model.columns, residual)) * scale
+    return float(chdtrc(blocks.lengths * model.parts, scores)[pruned].min(initial=1) * pruned.sum())
