@@ -13,7 +13,7 @@ from divsbl.errors import InputError
 from divsbl.settings import unknown_name
 from divsbl.solvers.api import solve
 from divsbl.solvers.diagnosis.predictive import Predictive
-from divsbl.solvers.preparation import root_mean_square
+from divsbl.solvers.parts import root_mean_square
 from divsbl.solvers.registry import AnyMethod
 
 __all__ = ["DivSBLRegressor"]

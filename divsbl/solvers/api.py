@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,11 +20,12 @@ from divsbl.solvers.inputs import Groups, given_problem, in_double_precision, ma
 from divsbl.solvers.model import Callback, Model, Monitor, normalise, normalise_as_authors
 from divsbl.solvers.options import DATA_OPTIONS, Options
 from divsbl.solvers.outliers import find_outliers
-from divsbl.solvers.preparation import Prepared, root_mean_square
+from divsbl.solvers.parts import root_mean_square
+from divsbl.solvers.preparation import Prepared
 from divsbl.solvers.products import Products, times
 from divsbl.solvers.registry import METHODS, REGISTRY, AnyMethod, Method, find
 from divsbl.solvers.result import Result, Round
-from divsbl.solvers.rows import masked_rows, only_measurements
+from divsbl.solvers.rows import measured_rows, only_measurements
 
 _OWN_KEYWORDS = ("method", "groups", "callback", "history")
 # The most numbers that any method keeps for a coefficient, apart from its matrices.
@@ -139,7 +139,7 @@ def solve(
         getattr(settings, name) and name not in left_to_it for name in DATA_OPTIONS
     )
     as_given = entry.keywords is not None and not (intercept or standardize or robust)
-    if not (passes or as_given):
+    if not (passes or as_given or isinstance(matrix, np.ndarray)):
         matrix = made_dense(matrix, "phi", dense_remedy(entry, settings))
     require_support(entry, matrix, measured)
     if nonnegative:
@@ -172,8 +172,10 @@ def solve(
                 if passes:
                     prepared = replace(prepared, phi=Products.of(prepared.phi))
             else:
-                products = Products.of(matrix)
-                prepared = Prepared.of_products(products, measured, order=order, **taking)
+                products, rows = Products.of(matrix), measured_rows(matrix, measured)
+                if len(rows) < len(measured):
+                    products = products.with_rows(rows)
+                prepared = Prepared.of_products(products, measured[rows], order=order, **taking)
             result = _run(entry, settings, prepared, lengths, _listener(prepared, callback, rounds))
     if nonnegative:  # DivSBL-EP's fallbacks may leave a trace below zero
         result = replace(result, mean=np.maximum(result.mean, 0))
@@ -282,8 +284,7 @@ def _listener(
 def _intercept(phi: Any, y: Floats, x: Floats) -> Any:
     """The mean of what x leaves unexplained: a plain number, or one for each vector."""
     if not isinstance(phi, np.ndarray):  # a dense Φ has lost its masked rows already
-        counted = ~masked_rows(partial(times, phi), len(x), y)
-        offset = np.mean((y - times(phi, x))[counted], axis=0)
+        offset = np.mean((y - times(phi, x))[measured_rows(phi, y)], axis=0)
     else:
         offset = np.mean(y - phi @ x, axis=0)
     return offset.item() if y.ndim == 1 else offset

@@ -11,8 +11,7 @@ from divsbl.solvers.inference.e_step import EStep
 from divsbl.solvers.inference.iterative import Spectrum
 from divsbl.solvers.inference.probing import ProbingEStep
 from divsbl.solvers.model import Y_RMS, Model, noise_variance
-from divsbl.solvers.parts import energy
-from divsbl.solvers.preparation import root_mean_square
+from divsbl.solvers.parts import energy, root_mean_square
 from divsbl.solvers.products import Products
 
 # An estimate may leave this multiple of its noise unexplained, and this share of y's power.

@@ -13,7 +13,8 @@ from divsbl.arrays import Bools, Floats, Ints
 from divsbl.solvers.diagnosis.predictive import NOISE_FLOOR, Predictive, row_sizes
 from divsbl.solvers.ep import method as divsbl_ep
 from divsbl.solvers.model import Monitor, normalise
-from divsbl.solvers.preparation import Prepared, column_norms
+from divsbl.solvers.parts import column_norms
+from divsbl.solvers.preparation import Prepared
 from divsbl.solvers.result import Result
 from divsbl.solvers.rows import originals
 

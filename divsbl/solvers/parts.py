@@ -32,3 +32,14 @@ def row_energies(values: Floats) -> Floats:
     """The sum of the squared magnitudes in each row."""
     parts = as_parts(values)
     return np.asarray(np.vecdot(parts, parts))
+
+
+def column_norms(values: Floats) -> Floats:
+    """The length of each column, without overflow or underflow in the squares."""
+    peaks = np.abs(values).max(axis=0, initial=np.finfo(float).tiny)
+    norms: Floats = peaks * np.linalg.norm(values / peaks, axis=0)
+    return norms
+
+
+def root_mean_square(values: Floats) -> float:
+    return float(column_norms(values.ravel()) / np.sqrt(max(values.size, 1)))

@@ -6,26 +6,13 @@ from typing import Any
 import numpy as np
 
 from divsbl.arrays import Bools, Floats, Ints
+from divsbl.solvers.parts import column_norms
 from divsbl.solvers.products import Products
 from divsbl.solvers.result import Result, Round
-from divsbl.solvers.rows import masked_rows
-from divsbl.solvers.selection import clearly_needed
+from divsbl.solvers.rounding import empty_columns
 
 # What is left of a constant after its mean is removed, at most, as a share of its size.
 _ROUNDING = 1e-13
-# Columns of rounding error are at most this share of the length of the next longer column.
-_ROUNDING_GAP = 1e-8
-
-
-def column_norms(values: Floats) -> Floats:
-    """The length of each column, without overflow or underflow in the squares."""
-    peaks = np.abs(values).max(axis=0, initial=np.finfo(float).tiny)
-    norms: Floats = peaks * np.linalg.norm(values / peaks, axis=0)
-    return norms
-
-
-def root_mean_square(values: Floats) -> float:
-    return float(column_norms(values.ravel()) / np.sqrt(max(values.size, 1)))
 
 
 def without_constant(values: Floats) -> Floats:
@@ -51,33 +38,20 @@ def _reflected_back(rest: Floats) -> Floats:
     return np.asarray(values - values.mean(axis=0))
 
 
-def _empty_columns(phi: Floats, y: Floats, norms: Floats) -> Bools:
-    """The columns that hold only zeros or rounding error, such as a sampled sine at Nyquist.
-
-    Rounding error is far shorter than any real column. So is a quantity in a tiny unit, which
-    counts as real if y clearly depends on it.
-    """
-    lengths = np.unique(norms[norms > 0])
-    below_gap = lengths[:-1][lengths[:-1] < _ROUNDING_GAP * lengths[1:]]
-    empty = norms <= below_gap.max(initial=0)
-    if len(below_gap) and y.any():
-        columns = (phi / np.where(norms > 0, norms, 1)).T.copy()
-        empty[clearly_needed(columns, y / np.abs(y).max())] = False
-    return empty
-
-
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """The problem that a method sees.
 
     Its coefficient j is the caller's coefficient `order[j]` times `norms[j]`. Either is None if
-    it would change nothing. `phi` is an array or `Products`.
+    it would change nothing. `phi` is an array or `Products`. An `empty` column's coefficient is
+    zero, whatever a method infers from its neighbours.
     """
 
     phi: Any
     y: Floats
     norms: Floats | None = None
     order: Ints | None = None
+    empty: Bools | None = None
 
     @classmethod
     def create(
@@ -97,9 +71,9 @@ class Prepared:
             return cls(phi, y, None, order)
         norms = column_norms(phi)
         # An empty column has no unit of its own, so it takes the largest.
-        empty = _empty_columns(phi, y, norms)
+        empty = empty_columns(phi, y, norms)
         norms[empty] = norms.max() or 1.0
-        return cls(np.where(empty, 0.0, phi / norms), y, norms, order)
+        return cls(np.where(empty, 0.0, phi / norms), y, norms, order, empty)
 
     @classmethod
     def of_products(
@@ -111,9 +85,7 @@ class Prepared:
         standardize: bool,
         order: Ints | None = None,
     ) -> "Prepared":
-        """The same as `create`, without forming Φ. Masked rows are left out."""
-        if (is_masked := masked_rows(phi.forward, phi.shape[1], y)).any():
-            phi, y = phi.with_rows(np.flatnonzero(~is_masked)), y[~is_masked]
+        """The same as `create`, without forming Φ."""
         if order is not None:
             phi = phi.with_columns(order)
         if intercept:
@@ -121,8 +93,9 @@ class Prepared:
         if not standardize or not y.any():
             return cls(phi, y, None, order)
         norms = phi.column_norms()
-        norms[norms <= _ROUNDING * norms.max()] = norms.max() or 1.0
-        return cls(phi.scaled(1 / norms), y, norms, order)
+        empty = empty_columns(phi, y, norms)
+        norms[empty] = norms.max() or 1.0
+        return cls(phi.scaled(~empty / norms), y, norms, order, empty)
 
     @property
     def says_nothing(self) -> bool:
@@ -139,7 +112,7 @@ class Prepared:
         if not self._changes_x:
             return state
         return replace(
-            state, mean=self.restored(state.mean), gamma=self._optional(state.gamma, power=2)
+            state, mean=self._restored_mean(state.mean), gamma=self._optional(state.gamma, power=2)
         )
 
     def restored_result(self, result: Result) -> Result:
@@ -155,7 +128,7 @@ class Prepared:
             )
         return replace(
             result,
-            mean=self.restored(result.mean),
+            mean=self._restored_mean(result.mean),
             std=self._optional(result.std, power=1),
             gamma=self._optional(result.gamma, power=2),
             local_correlation=self._optional(result.local_correlation, power=0),
@@ -171,6 +144,9 @@ class Prepared:
         if self.order is not None:
             values = values[np.argsort(self.order)]
         return values
+
+    def _restored_mean(self, mean: Floats) -> Floats:
+        return self.restored(mean if self.empty is None else np.where(self.empty, 0, mean.T).T)
 
     def _optional(self, values: Floats | None, power: int) -> Floats | None:
         return None if values is None else self.restored(values, power)

@@ -53,6 +53,7 @@ def _excess(model: Model, result: Result) -> Floats | None:
     None if there are no such coefficients, or if what they leave is noise.
     """
     ranked = largest(result.mean, model.m)
+    ranked = ranked[model.columns[ranked].any(axis=1)]
     columns, total = model.columns[ranked], energy(model.y)
     if len(ranked) == 0:
         return None

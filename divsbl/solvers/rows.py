@@ -4,11 +4,13 @@ Any x fits a row of zeros, and an x that fits a row fits any multiple of it. Cou
 measurements, they pass for proof that there is no noise.
 """
 
-from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from divsbl.arrays import Bools, Floats, Ints
+from divsbl.solvers.products import times
 
 # A row counts as zero if both Φ and y are below this share of their largest entry.
 _ROUNDING = 1e-14
@@ -19,15 +21,19 @@ _SINGLE_PRECISION = 3e-6
 _FEW_SETTINGS = 12
 
 
-def originals(phi: Floats, y: Floats) -> Ints:
-    """For each row, the row that holds its measurement: itself, an earlier one, or −1 if masked."""
+def originals(phi: Any, y: Floats) -> Ints:
+    """For each row, the row that holds its measurement: itself, an earlier one, or −1 if masked.
+
+    Φ is an array, a sparse matrix or an operator. Its products with a few random vectors stand
+    for its rows.
+    """
     y = y.reshape(len(y), -1)
     itself: Ints = np.arange(len(y))
-    masked = _is_zero(y)
-    same_phi, y = _first_multiple(phi, y)
+    masked, products = _is_zero(y), times(phi, _probes(phi.shape[1]))
+    same_phi, y = _first_multiple(products, y)
     if not masked.any() and (same_phi == itself).all():
         return itself
-    masked &= _is_zero(phi)
+    masked &= _is_zero(products)
     distinct = len(np.unique(same_phi))
     if masked.all() or phi.shape[1] <= distinct < _FEW_SETTINGS:
         return itself
@@ -41,18 +47,21 @@ def originals(phi: Floats, y: Floats) -> Ints:
     return np.where(masked, -1, np.where(is_copy, same_phi, itself))
 
 
+def measured_rows(phi: Any, y: Floats) -> Ints:
+    """The rows that are neither masked nor copies."""
+    return np.flatnonzero(originals(phi, y) == np.arange(len(y)))
+
+
 def only_measurements(phi: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Φ and y without their masked rows and copies."""
-    counted = originals(phi, y) == np.arange(len(y))
-    return (phi, y) if counted.all() else (phi[counted], y[counted])
+    """Φ and y in their `measured_rows`."""
+    rows = measured_rows(phi, y)
+    return (phi, y) if len(rows) == len(y) else (phi[rows], y[rows])
 
 
-def masked_rows(product: Callable[[Floats], Floats], n: int, y: Floats) -> Bools:
-    """The masked rows of a Φ that is known by its `product` with a vector. Never all of them."""
-    masked = _is_zero(y.reshape(len(y), -1))
-    if masked.any():
-        masked &= _is_zero(product(np.random.default_rng(0).standard_normal(n))[:, None])
-    return masked & ~masked.all()
+@lru_cache(maxsize=1)
+def _probes(n: int) -> Floats:
+    """Kept, since drawing them would noticeably slow a small problem."""
+    return np.random.default_rng(0).standard_normal((n, 4))
 
 
 def _is_zero(values: Floats) -> Bools:
@@ -60,19 +69,20 @@ def _is_zero(values: Floats) -> Bools:
     return np.asarray(peaks <= _ROUNDING * peaks.max())
 
 
-def _first_multiple(phi: Floats, y: Floats) -> tuple[Ints, Floats]:
+def _first_multiple(products: Floats, y: Floats) -> tuple[Ints, Floats]:
     """For each row of Φ, the first row of which it is a multiple; and y in the rows' own units.
 
     A row's products with random vectors have ratios that its multiples share, and hardly any other.
     """
-    probes = np.random.default_rng(0).standard_normal((phi.shape[1], 4))
-    products = phi @ probes
-    unit = products[np.arange(len(phi)), np.abs(products).argmax(axis=1)]
+    unit = products[np.arange(len(y)), np.abs(products).argmax(axis=1)]
     unit[unit == 0] = 1
     ratios = products / unit[:, None]
     order = np.argsort(ratios.real.sum(axis=1), kind="stable")
-    is_new = np.r_[True, np.abs(np.diff(ratios[order], axis=0)).max(axis=1) > _SINGLE_PRECISION]
-    first = np.empty(len(phi), int)
+    in_order, is_new = ratios[order], np.ones(len(y), bool)
+    is_new[1:] = np.abs(in_order[1:] - in_order[:-1]).max(axis=1) > _SINGLE_PRECISION
+    first = np.arange(len(y))
+    if is_new.all():
+        return first, y
     first[order] = np.minimum.reduceat(order, np.flatnonzero(is_new))[is_new.cumsum() - 1]
     with np.errstate(over="ignore"):
         return first, y / unit[:, None]

@@ -1,7 +1,6 @@
 """Least squares on a few chosen columns. `columns` is Φᵀ, and memory follows its size."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 from scipy import linalg
@@ -14,7 +13,6 @@ from divsbl.solvers.parts import as_parts, energy, row_energies
 _IN_SPAN = 1e-20
 # A fit may use this share of the measurements. The rest show how well it does.
 _SUPPORT_SHARE = 0.65
-_CLEAR_T = 10
 
 
 def explained_by_each(columns: Floats, y: Floats) -> Floats:
@@ -59,17 +57,3 @@ def forward_selection(columns: Floats, y: Floats, given: Ints) -> Iterator[tuple
         if gains[best] == 0:
             return
         basis = columns[best][:, None] / energy(columns[best]) ** 0.5
-
-
-def clearly_needed(columns: Floats, y: Floats) -> Ints:
-    """The columns of a sparse fit to y whose t statistic is beyond any doubt."""
-    n, m = columns.shape
-    steps = islice(forward_selection(columns, y, np.zeros(0, dtype=int)), m // 2 + 1)
-    added, misfits = map(np.array, zip(*steps, strict=True))
-    misfits = np.maximum(misfits, _IN_SPAN * misfits[0])
-    # The extended Bayesian information criterion (Chen and Chen 2008) picks the size of the fit.
-    count = int(np.argmin(m * np.log(misfits) + np.log(m * n**2) * np.arange(len(misfits))))
-    chosen: Ints = added[1 : count + 1]
-    inverse = np.linalg.pinv(columns[chosen].T)
-    variances = row_energies(inverse) * misfits[count] / (m - count)
-    return np.asarray(chosen[row_energies(inverse @ y) > _CLEAR_T**2 * variances])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.fft import dct
 
 import divsbl
@@ -64,6 +65,45 @@ def test_a_column_in_a_tiny_unit_is_not_rounding_error(m):
     units = np.where(np.arange(40) == np.abs(x).argmax(), 1e-15, 1)
     result = divsbl.solve(phi * units, y, standardize=True)
     assert nmse(result.mean * units, x) < 1e-3
+
+
+@pytest.mark.parametrize("stored", [np.asarray, np.float64, sparse.csr_array])
+@pytest.mark.parametrize("length", [128, 4096])
+def test_a_sine_at_nyquist_in_single_precision_is_rounding_error(length, stored):
+    rng = np.random.default_rng(length)
+    times, frequencies = rng.choice(length, 60, replace=False), np.r_[1:40, length // 2] / length
+    angles = np.float32(2 * np.pi) * np.outer(times, frequencies).astype(np.float32)
+    phi, x = np.c_[np.cos(angles), np.sin(angles)], np.zeros(80)
+    phi[:, 8:14], x[8:14] = 1e-11 * rng.standard_normal((60, 6)), 1e11 * np.r_[2, 3, 2, 1, 0.05, 1]
+    y = phi @ x + 0.1 * rng.standard_normal(60)
+    inference = "passing" if stored is sparse.csr_array else "exact"
+    mean = divsbl.solve(stored(phi), y, "pcsbl", standardize=True, inference=inference).mean
+    assert mean[-1] == 0
+    assert mean[8:14].all()
+    assert nmse(mean, x) < 0.01
+
+
+def test_an_empty_column_takes_no_value_from_its_block():
+    phi, y, x = small()
+    empty = np.abs(x).argmax()
+    y, phi[:, empty] = y - phi[:, empty] * x[empty], 0
+    assert divsbl.solve(phi, y, standardize=True).mean[empty] == 0
+
+
+def test_a_weak_feature_in_a_table_of_mixed_units_is_kept():
+    rng = np.random.default_rng(0)
+    phi, y = rng.standard_normal((50, 4)) * [1e-3, 40, 900, 5e4], rng.standard_normal(50)
+    result = divsbl.solve(phi, y, "least-norm", standardize=True)
+    assert result.mean == pytest.approx(np.linalg.lstsq(phi, y)[0])
+
+
+def test_copies_are_left_out_of_a_sparse_matrix():
+    phi, y, _ = small()
+    plain, twice = (
+        divsbl.solve(sparse.csr_array(phi[rows]), y[rows], inference="passing", intercept=True)
+        for rows in (np.r_[0:30], np.r_[0:30, 0:20])
+    )
+    assert (twice.noise_std, twice.intercept) == pytest.approx((plain.noise_std, plain.intercept))
 
 
 @every_form

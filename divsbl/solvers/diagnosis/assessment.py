@@ -19,8 +19,8 @@ from divsbl.solvers.diagnosis.held_out import FOLDS, held_out_error
 from divsbl.solvers.diagnosis.predictive import NOISE_FLOOR, Predictive, row_sizes
 from divsbl.solvers.diagnosis.ridge_lasso import nearest_plain_distance
 from divsbl.solvers.outliers import find_outliers, high_leverage
-from divsbl.solvers.parts import energy
-from divsbl.solvers.preparation import Prepared, column_norms
+from divsbl.solvers.parts import column_norms, energy
+from divsbl.solvers.preparation import Prepared
 from divsbl.solvers.result import Result
 
 _USUAL_METHOD, _ALTERNATIVE = "divsbl-ep", "sbl"

@@ -28,7 +28,7 @@ from divsbl.solvers.matrix_free import COLOURED_NOISE, DIVERGED
 from divsbl.solvers.preparation import Prepared
 from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
-from divsbl.solvers.rows import originals
+from divsbl.solvers.rows import measured_rows
 
 # A method is blamed for its expected error (NMSE) in three cases: the error is above _NEGLIGIBLE
 # and well above that of plain ridge or lasso, or it is _LARGE and many times what is within reach,
@@ -113,7 +113,7 @@ def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
         return _doubts_at_size(phi, in_double_precision(measured), result)
     matrix, measured = map(in_double_precision, (made_dense(phi, "phi"), measured))
     rows = np.delete(np.arange(len(measured)), result.outliers)
-    rows = rows[originals(matrix[rows], measured[rows]) == np.arange(len(rows))]
+    rows = rows[measured_rows(matrix[rows], measured[rows])]
     matrix, measured, estimate = matrix[rows], measured[rows], result.mean
     if result.groups is not None:
         order = Groups(result.groups).order

@@ -13,11 +13,10 @@ from divsbl.arrays import Floats, Ints
 from divsbl.solvers.api import solve
 from divsbl.solvers.diagnosis.assessment import Assessment
 from divsbl.solvers.diagnosis.predictive import row_sizes
-from divsbl.solvers.parts import energy
-from divsbl.solvers.preparation import root_mean_square
+from divsbl.solvers.parts import energy, root_mean_square
 from divsbl.solvers.products import Products
 from divsbl.solvers.result import Result
-from divsbl.solvers.rows import masked_rows
+from divsbl.solvers.rows import measured_rows
 
 # An offset is believed at this many standard errors, and this share of the noise level.
 _OFFSET_ERRORS, _OFFSET_SHARE = 6, 0.5
@@ -30,7 +29,7 @@ def assess_large(phi: Any, y: Floats, result: Result) -> Assessment:
     options: dict[str, Any] = {"inference": "passing", "groups": result.groups}
     options |= {name: result.options.get(name, False) for name in ("intercept", "standardize")}
     products = Products.of(phi)
-    rows = np.flatnonzero(~masked_rows(products.forward, products.shape[1], y))
+    rows = measured_rows(phi, y)
     fit = solve(phi, y, "divsbl-ep", **options)
     if not options["intercept"] and _may_have_offset(y[rows]):
         options["intercept"] = True

@@ -3,7 +3,7 @@
 import numpy as np
 
 from divsbl.arrays import Floats
-from divsbl.solvers.preparation import root_mean_square
+from divsbl.solvers.parts import root_mean_square
 
 # Both are multiples of the penalty that the noise level and the size of x suggest.
 _RIDGE_PENALTIES = np.geomspace(0.1, 100, 7)
