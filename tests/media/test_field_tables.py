@@ -13,6 +13,7 @@ import divsbl
 from divsbl.media.export import to_bytes
 from divsbl.media.tables.load import read_table
 from divsbl.media.tables.measurements import pick_measurements
+from divsbl.media.tables.whole_table import whole_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RNG = np.random.default_rng(0)
@@ -25,6 +26,8 @@ DAYS = pd.date_range("2023-11-20", periods=N)
 MONTHS = pd.date_range("2001-03-01", periods=N, freq="MS")
 MINUTES = pd.date_range("2024-01-31 23:10", periods=N, freq="min")
 BUSINESS = pd.bdate_range("2024-01-01", periods=N)
+SECONDS = pd.date_range("2024-01-31 09:58:40", periods=N, freq="s")
+HOURS = pd.date_range("2024-01-30 09:00", periods=N, freq="h")
 HOLE = np.isin(K, [25, 26, 27, 28, 70])
 PHI = RNG.standard_normal((20, 3)).round(3)
 
@@ -90,6 +93,11 @@ def test_a_date_in_several_columns(columns, header):
         ({"date": DAYS, "mm": RNG.poisson(1, N), "v": V}, "mm"),
         ({"time": K, "latency_ms": V, "v": OTHER}, "latency_ms"),
         ({"time": K, "valid": V > 20, "v": V}, "v"),
+        ({"time": K, "pump": K // 20 % 2, "v": V}, "v"),
+        ({"time": K, "quality": K * 7 % 3, "v": (50 * V).round()}, "v"),
+        ({"time": K, "trial": K // 10, "v": V}, "v"),
+        ({"time": K, "pump": K // 20 % 2, "gain": 2.5}, "pump"),
+        ({"time": K, "signal": K // 20 % 2, "v": V}, "signal"),
         ({"date": DAYS, "day": DAYS.day_name(), "sales": K % 7 * 50 + V}, "sales"),
         ({"time": K, "state": np.where(V > 20, "warm", "cold"), "v": V}, "v"),
     ],
@@ -121,6 +129,23 @@ def test_filter_taps_come_after_the_signal(write):
         {"year": MONTHS.year, "month": MONTHS.month},
         {"YEAR": DAYS.year, "MO": DAYS.month, "DY": DAYS.day},
         {"YEAR": DAYS.year, "DOY": DAYS.day_of_year},
+        {"h": SECONDS.hour, "m": SECONDS.minute, "s": SECONDS.second},
+        {"tunti": MINUTES.hour, "minuutti": MINUTES.minute},
+        {"d": DAYS.day, "m": DAYS.month, "y": DAYS.year},
+        {"month": DAYS.month, "day": DAYS.day},
+        {"sec": 1_700_000_000 + K // 10, "nanosec": K % 10 * 10**8},
+        {"year": 1990 + K // 4, "quarter": K % 4 + 1},
+        {"year": MONTHS.year, "month": MONTHS.strftime("%B")},
+        {"date": HOURS.strftime("%F"), "hour": HOURS.hour},
+        {"YYYYMMDD": HOURS.strftime("%Y%m%d"), "HH": HOURS.hour + 1},
+        {"date": MINUTES.strftime("%F"), "time": MINUTES.strftime("%H%M")},
+        {"from": 15 * K, "to": 15 * K + 15},
+        *({"when": DAYS.strftime(form)} for form in ("%d-%b-%y", "%Y年%m月%d日", "%Y-%j")),
+        *({"when": SECONDS.strftime(form)} for form in ("%Y%m%d_%H%M%S", "%F_%H-%M-%S", "%M:%S")),
+        *(
+            {"when": SECONDS.strftime(form)}
+            for form in ("%d/%b/%Y:%T +0100", "%b %d %T", "%F %T,5")
+        ),
     ],
     ids=lambda columns: str([column[0] for column in columns.values()]),
 )
@@ -407,3 +432,96 @@ def test_phi_as_pandas_writes_it(frame):
 
 def test_a_second_row_of_names_is_no_undated_row():
     assert_signal(b",ch,ch\n,1,2\n" + csv({"d": DAYS, "v": V, "o": OTHER}, header=False), V)
+
+
+def test_a_time_of_day_in_columns_without_names():
+    columns = {"h": SECONDS.hour, "m": SECONDS.minute, "s": SECONDS.second, "v": V}
+    assert_signal(csv(columns, ~HOLE, header=False), np.where(HOLE, np.nan, V), allow_gaps=True)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("times", [K // 2, K // 2 / 10])
+def test_an_empty_column_of_values_is_named(times, separator):
+    content = csv({"time": times, "subject": K % 2 + 1, "value": None}, sep=separator)
+    with pytest.raises(divsbl.InputError, match="'value' is empty"):
+        divsbl.load_signal(content)
+
+
+def test_whole_numbers_are_no_decimal_commas():
+    counts = K * 37 % 200
+    assert_signal(csv({"t": K // 2, "v": counts, "note": [""] * (N - 1) + ["end"]}), counts)
+    assert_signal(csv({"t": K, "v": [f"{count:03}" for count in counts]}), counts)
+    assert_signal(b"Temp,C\n" + csv({"v": V}, header=False, sep=";", decimal=","), V)
+
+
+@pytest.mark.parametrize("rows", [HOLE, K == 40])
+def test_a_mark_just_below_the_values_is_a_gap(rows):
+    wave = (7000 * np.sin(K / 5)).round()
+    content = csv({"t": K, "v": np.where(rows, -9999, wave)})
+    assert_signal(content, np.where(rows, np.nan, wave), allow_gaps=True)
+
+
+@pytest.mark.parametrize(("mark", "peak"), [(9999, 7000), (-32768, 25_000), (-9999, 20_000)])
+def test_a_mark_that_may_be_a_value_is_named(mark, peak):
+    values = np.where(HOLE, mark, (peak * np.sin(K / 5)).round())
+    with pytest.warns(UserWarning, match=f"{mark} was read as a value"):
+        assert_signal(csv({"t": K, "v": values}), values)
+    with pytest.warns(UserWarning, match=f"{mark} was read as a value"):
+        divsbl.load_matrix(csv({"a": OTHER, "b": values}))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.MultiIndex.from_arrays([K[:20] // 5, K[:20] % 5]),
+        pd.Index(K[:20] * 7 % 23, name="sample_id"),
+        pd.Index(K[:20] + 1, name="No."),
+    ],
+)
+def test_other_indexes_are_no_columns_of_phi(index):
+    content = pd.DataFrame(PHI, index, list("abc")).to_csv().encode()
+    assert np.array_equal(divsbl.load_matrix(content), PHI)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"depth": [0.5, 1.5, 2.5, 3.5]},
+        {"patient": [1, 2, 3, 4]},
+        {"device": [f"10.0.0.{k}" for k in range(4)]},
+        {"site": list("nnss"), "var": list("tptp")},
+    ],
+)
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_long_form_with_other_keys(keys, order):
+    parts = {name: np.c_[key].repeat(60, axis=1) for name, key in keys.items()}
+    parts |= {"t": np.tile(K[:60], (4, 1)), "value": V[:60] + 100 * np.c_[0:4]}
+    assert_signal(csv({name: np.ravel(part, order) for name, part in parts.items()}), V[:60])
+
+
+def test_long_form_without_names_or_without_times():
+    frame = pd.DataFrame({"t": K, "a": V, "b": OTHER}).melt("t")
+    assert_signal(csv(frame, header=False), V)
+    assert_signal(csv(frame.drop(columns="t")), V)
+
+
+def test_packing_that_is_declared_as_text():
+    content = hdf5(np.where(HOLE, -5, np.rint(100 * V)), scale_factor="0.01", missing_value="-5")
+    assert_signal(content, np.where(HOLE, np.nan, V), allow_gaps=True)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"h": SECONDS.hour, "m": SECONDS.minute, "s": SECONDS.second},
+        {"h": MINUTES.hour, "m": MINUTES.minute},
+        {"date": HOURS.strftime("%F"), "hour": HOURS.hour},
+        {"when": MINUTES.strftime("%I:%M %p")},
+    ],
+)
+def test_absent_rows_are_written_with_their_times(columns):
+    series = read_table(csv(columns | {"v": V}, ~HOLE)).series()
+    assert (
+        list(whole_table(series, V, HOLE, {}))[1:]
+        == pd.DataFrame(columns | {"v": V}, dtype=object).to_numpy().tolist()
+    )

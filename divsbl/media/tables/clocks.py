@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from divsbl.arrays import Floats
 from divsbl.media.tables.cells.grid import Grid
 from divsbl.media.tables.columns import Column
+from divsbl.media.tables.dates import carries, radix
 
 # A part of a date or time of day, such as the month, is "calendar". A "label" only names its row.
-Role = Literal["time", "calendar", "counter", "label"]
+Role = Literal["time", "calendar", "weekday", "counter", "label"]
 
 SURELY_CLOCK = re.compile(r"(time(stamp)?|index|date(time)?|datum|zeit)\s*($|[(\[_/])", re.I)
 _TIME_WORD = re.compile(
@@ -20,17 +22,19 @@ _TIME_WORD = re.compile(
 )
 _COUNTER_WORD = re.compile(r"index|idx|no|nr|step|frame|samples?|packet|seq\w*|counter|scan|#")
 _VALUE_WORD = re.compile(r"val(ue)?|signal|reading|meter|[km]?wh|energy|total|cum\w*|level|price|y")
-ROW_LABEL = re.compile(r"(unnamed: ?\d+|level_\d|index|idx|id|row ?(names?|id)?|obs|\.\.\.1)", re.I)
+ROW_LABEL = re.compile(
+    r"unnamed: ?[\d.]+|level_\d|index|idx|(\w+[ _])?id|row ?(names?|id)?|obs|\.\.\.1", re.I
+)
+_CATEGORY_WORD = re.compile(r"state|status|flag|label|class|code|mode|trial|run|subject|group|id")
 _AXIS_LETTER = re.compile(r"[tnikxs]($|[\W_\d])", re.I)  # or a temperature, a position, a current…
-CALENDAR_NAMES = {
-    "year": r"#?(year|yr|yy(yy)?|jahr|ann[ée]e|a[ñn]o)",
-    "month": r"month|mon?|mm|mth|monat|mois|mes",
-    "day": r"day|dy|dd|da|tag|jour|d[ií]a",
-    "hour": r"hour|hr|hh|stunde|heure|hora",
-    "minute": r"minute|min?|mn",
-    "second": r"second|sec|ss",
-    "other": r"doy|jday|day.?of.?(year|week|month)|week(day)?|wk|dow|quarter|qtr",
-}
+_WEEKDAY = re.compile(r"day.?of.?week|weekday|dow", re.I)
+_CALENDAR_NAME = re.compile(
+    r"#?(year|yr|yy(yy)?(mm(dd)?)?|jahr|ann[ée]e|a[ñn]o)|month|mon?|mm|mth|monat|mois|mes|day|dy|dd|da|tag"
+    r"|jour|d[ií]a|hour|hr|hh|stunde|heure|hora|minute|min?|mn|second|sec|ss|doy|jday"
+    rf"|day.?of.?(year|month)|week|wk|quarter|qtr|{_WEEKDAY.pattern}",
+    re.I,
+)
+_MOST_LEVELS = 4  # of a state or a class, if its name does not give it away
 _YEARS = (1700, 2200)
 _EVEN_WITHIN = 0.05  # of a step: the rounding of a printed time
 _MOST_STEPS = 0.8
@@ -53,15 +57,21 @@ def find_clocks(columns: Sequence[Column], is_dated: bool) -> dict[Column, Role]
         for column, values in known.items()
         if (role := _named_role(column, values, has_year))
     }
+    for pair in pairwise(columns):
+        if _are_clock_digits(*pair) or _are_clock_digits(*pair[::-1]):
+            roles |= dict.fromkeys(pair, "calendar")
+    roles = {column: roles[column] for column in columns if column in roles}
     has_time = is_dated or any(role in ("time", "calendar") for role in roles.values())
     for place, (column, values) in enumerate(known.items()):
         if column in roles or len(values) < 2 or not np.ptp(values):
             continue
         is_first = place == 0
-        if _counts(values, may_wrap=is_first or not column.title or "count" in _words(column)):
+        if _counts(
+            values, may_wrap=is_first or not column.title or "count" in _words(column.title)
+        ):
             is_time = not has_time and column.title.lower() == "t"
             roles[column], has_time = "time" if is_time else "counter", has_time or is_time
-        elif _VALUE_WORD.fullmatch(" ".join(_words(column)[:1])):
+        elif is_value_name(column.title):
             continue
         elif _is_even(np.diff(values)):
             roles[column], has_time = "counter" if has_time else "time", True
@@ -99,9 +109,19 @@ def own_name(column: Column) -> str:
     return re.split(r"[./]", column.grid.name)[-1]
 
 
-def calendar_part(column: Column) -> str | None:
-    name = own_name(column).strip()
-    return next((k for k, names in CALENDAR_NAMES.items() if re.fullmatch(names, name, re.I)), None)
+def is_value_name(title: str) -> bool:
+    return bool(_VALUE_WORD.fullmatch(" ".join(_words(title)[:1])))
+
+
+def is_category(column: Column) -> bool:
+    """Whole numbers that tell a state or a class: by their name, or since they are so few."""
+    values = _finite(column)
+    if not _is_whole(values) or is_value_name(column.title):
+        return False
+    most = min(_MOST_LEVELS, len(values) // 3)
+    return _has_category_name(column) or all(
+        len(np.unique(part)) <= most for part in (values[:99], values)
+    )
 
 
 def is_named_clock(column: Column) -> bool:
@@ -121,8 +141,11 @@ def is_row_label(column: Column) -> bool:
     if len(values) < 2 or not _is_whole(values):
         return False
     names = column.grid.column_names
-    if not column.lying and not column.title and len(names) > 1 and names.count("") == 1:
-        return column.position == 0 or bool((np.diff(values) > 0).all())
+    if not column.lying and not column.title and any(names):
+        is_leading = all(names[names.count("") :])
+        return is_leading or (names.count("") == 1 and bool((np.diff(values) > 0).all()))
+    if re.fullmatch(r"(no|nr)\.?|#", column.title, re.I):
+        return _counts(values, may_wrap=False)
     if column.title.lower().startswith("unnamed"):
         return bool(ROW_LABEL.fullmatch(column.title))
     return bool(ROW_LABEL.fullmatch(column.title)) and len(np.unique(values)) == len(values)
@@ -134,8 +157,24 @@ def _finite(column: Column) -> Floats:
     return np.asarray(values.real[: 0 if values.imag.any() else None])
 
 
-def _words(column: Column) -> list[str]:
-    return re.findall(r"[^\W\d_]+|#", re.sub(r"([a-z])([A-Z])", r"\1 \2", column.title).lower())
+def _words(title: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|#", re.sub(r"([a-z])([A-Z])", r"\1 \2", title).lower())
+
+
+def _has_category_name(column: Column) -> bool:
+    return bool(_CATEGORY_WORD.fullmatch(" ".join(_words(column.title)[-1:])))
+
+
+def _are_clock_digits(coarse: Column, fine: Column) -> bool:
+    """As hours and minutes are, under any names but those of a subject and its time."""
+    if not _is_whole(_finite(coarse)) or len(_finite(fine)) < _FEWEST_TICKS:
+        return False
+    is_subject = len(coarse.title) > 3 and is_named_clock(fine) and not is_named_clock(coarse)
+    if is_subject or _has_category_name(coarse) or is_value_name(fine.title):
+        return False
+    known = np.isfinite(coarse.values) & np.isfinite(fine.values)
+    above, below = coarse.values.real[known], fine.values.real[known]
+    return carries(above, below) and radix(below) is not None and not SURELY_CLOCK.match(fine.title)
 
 
 def _named_role(column: Column, values: Floats, has_year: bool) -> Role | None:
@@ -147,14 +186,14 @@ def _named_role(column: Column, values: Floats, has_year: bool) -> Role | None:
         return "time"
     if is_row_label(column):
         return "label"
-    is_named = calendar_part(column) is not None
+    is_named = bool(_CALENDAR_NAME.fullmatch(name.strip()))
     may_be_part = has_year and (
         len(column.title) < 2 or _wraps(values) or (_is_year(values) and np.ptp(values) > 0)
     )
     if (is_named or may_be_part) and (_is_year(values) or _is_cycle(values, is_named)):
-        return "calendar"
-    words = _words(column)
-    if not words or _VALUE_WORD.fullmatch(words[0]):
+        return "weekday" if _WEEKDAY.fullmatch(name) else "calendar"
+    words = _words(column.title)
+    if not words or is_value_name(column.title):
         return None
     role: Role | None = None
     if any(map(_TIME_WORD.fullmatch, words)) or is_named:
@@ -216,14 +255,15 @@ def _wanders(values: Floats) -> bool:
 
 
 def _is_even(steps: Floats) -> bool:
-    """Equal steps, up to the rounding of a printed time.
+    """Equal steps, up to the rounding of a printed time and to a few absent rows.
 
     >>> _is_even(np.diff([0, 0.333, 0.667, 1]))
     True
     """
-    return bool(
-        len(steps) > 1 and steps.any() and np.ptp(steps) <= _EVEN_WITHIN * abs(steps).mean()
-    )
+    if len(steps) < 2 or not (usual := np.median(steps)):
+        return False
+    single = steps[steps / usual < 1.5]
+    return len(single) >= 0.9 * len(steps) and bool(np.ptp(single) <= _EVEN_WITHIN * abs(usual))
 
 
 def _counts(values: Floats, may_wrap: bool) -> bool:

@@ -12,6 +12,7 @@ from divsbl.media.source import Source, opened, size_of
 from divsbl.media.tables.cells.encoding import decode_text
 from divsbl.media.tables.cells.grid import Grid
 from divsbl.media.tables.cells.numerals import is_number
+from divsbl.media.tables.clocks import is_category
 from divsbl.media.tables.formats import check_text_size, read_table
 from divsbl.media.tables.reading import AUTOMATIC, Reading
 from divsbl.media.tables.series import Series
@@ -47,6 +48,10 @@ def _words(text: str, reading: Reading) -> list[str]:
     return [cells[-1] for cells in rows]
 
 
+def _may_be_labels(table: Table, name: str) -> bool:
+    return is_category(table.columns[name]) and not table.columns[name].is_constant()
+
+
 def pick_groups(table: Table, n: int) -> Ints:
     r"""A whole number for each of `n` coefficients, equal within a group.
 
@@ -55,7 +60,11 @@ def pick_groups(table: Table, n: int) -> Ints:
     """
     name = table.variable("groups", "group", "labels")
     with suppress(InputError):
-        name = table.column_name(name or next(iter(table.measured), None))
+        # As signals, columns of a few whole numbers come last.
+        likeliest = [
+            key for key in table.measured if not table.rules and _may_be_labels(table, key)
+        ]
+        name = table.column_name(name or next(iter(likeliest + table.measured), None))
     # Labels often rise as an index does, and are then no "signal".
     name = name or list(table.columns)[-1]
     labels = Series(name, table.columns[name], marks=[], axis=None).checked()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ _KEY_NAME = re.compile(
     re.I,
 )
 _PERIOD = re.compile(
-    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun|spring|summer"
-    r"|autumn|fall|winter|q[1-4]|[ap]m$)",
+    r"((mon|tues|wednes|thurs|fri|satur|sun)(day)?|tue|wed|thu|sat|spring|summer|autumn|fall|winter"
+    r"|[ap]m)\.?$",
     re.I,
 )
 _MOST_SERIES = 200
@@ -41,8 +42,10 @@ def split_rows(columns: Sequence[Column], clocks: Mapping[Column, Role]) -> Spli
         return None
     times: list[Any] = [text.cells for text in grid.texts if text.is_moment]
     times += [clock.values.real for clock, role in clocks.items() if role in ("time", "calendar")]
+    counters = (clock.values.real for clock, role in clocks.items() if role == "counter")
+    times = times or [counts for counts in counters if len(np.unique(counts)) < len(counts)][:1]
     others = [column for column in columns if column not in clocks]
-    moments = None
+    moments, likeliest = None, None
     for column, name, cells in _candidates(columns, clocks):
         values = [other for other in others if other is not column]
         levels, first, codes = np.unique(cells, return_index=True, return_inverse=True)
@@ -56,14 +59,18 @@ def split_rows(columns: Sequence[Column], clocks: Mapping[Column, Role]) -> Spli
             moments = _numbered(times, len(codes))
         pairs = len(np.unique(moments * len(levels) + codes))
         shares_times = pairs >= 0.95 * len(codes) and moments.max() + 1 <= 0.75 * len(codes)
+        fullness = pairs / (moments.max() + 1) / len(levels)
         zigzags = _zigzags(values[0].values.real, codes)
         alternates = np.mean(np.diff(codes) != 0) > 0.4
-        if shares_times:
-            is_full = pairs >= 0.7 * (moments.max() + 1) * len(levels)
+        is_whole = column is None or not (levels % 1).any()
+        if not is_whole:  # such as a depth, or else a coarsely rounded signal
+            is_key = shares_times and fullness == 1
+        elif shares_times:
             may_count = alternates and len(levels) >= _FEWEST_SUBDIVISIONS
-            is_key = is_named or column is None or zigzags or (is_full and not may_count)
+            is_full = fullness >= 0.25 if column is None else fullness >= 0.7 and not may_count
+            is_key = is_named or zigzags or is_full
         elif is_named:
-            is_key = zigzags or alternates
+            is_key = zigzags or alternates or (column is None and not times)
         else:
             is_key = column is None and bool(times) and zigzags and alternates
         if is_key:
@@ -71,8 +78,10 @@ def split_rows(columns: Sequence[Column], clocks: Mapping[Column, Role]) -> Spli
             # In the order in which they appear, but a misspelled label's few rows last.
             order = np.lexsort((first, 3 * counts < counts.max()))
             rows: dict[str, Ints] = {labels[k].strip(): np.flatnonzero(codes == k) for k in order}
-            return column, name, rows
-    return None
+            if shares_times:
+                return column, name, rows
+            likeliest = likeliest or (column, name, rows)
+    return likeliest
 
 
 def _candidates(
@@ -85,8 +94,17 @@ def _candidates(
         is_free = clocks.get(column) not in ("time", "calendar") or _KEY_NAME.fullmatch(
             column.title
         )
-        if is_free and not column.is_boolean and not (column.values.real % 1).any():
+        has_few_values = len(np.unique(column.values[: 2 * _MOST_SERIES])) <= _MOST_SERIES
+        if (
+            is_free
+            and has_few_values
+            and not column.is_boolean
+            and np.isfinite(column.values).all()
+        ):
             yield column, column.title, column.values.real
+    for one, other in combinations(texts[:4], 2):  # such as the site and the quantity
+        cells = list(map(" ".join, zip(one.cells, other.cells, strict=True)))
+        yield None, f"{one.name} and {other.name}", cells
 
 
 def _numbered(times: list[Any], count: int) -> Ints:

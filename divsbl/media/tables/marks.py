@@ -4,23 +4,26 @@ from typing import Any
 
 import numpy as np
 
+# 99, 99.9, 9999, 9.99e8 and so on, but not 990.
 _NINES = [
-    float(f"{'9' * digits}.{decimals}")
-    for digits in range(2, 11)
-    for decimals in ("0", "9", "99", "999", "9999")
+    float(f"{'9' * digits}e{shift}")
+    for digits in range(2, 15)
+    for shift in range(max(2 - digits, -4), 1 if digits == 2 else 9)
 ]
-_CODES = [999.25, 6999, 7777, 7999, 8888, 88888, 9998, 32767, 32768, 65535, 2**31 - 1, 2**31]
-_CODES += [2**32 - 1, 888, 99990, 9.99e8]
-_MARKS = np.concatenate([_NINES + _CODES, np.array(_NINES + _CODES, np.float32)])
+_CODES = [999.25, 888, 6999, 7999, 9997, 9998, *range(1111, 9999, 1111), 77777, 88888]
+_LIMITS = [32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1]  # at which a signal may also clip
+_MARKS = np.array(_NINES + _CODES + _LIMITS)
+_MARKS = np.concatenate([_MARKS, _MARKS.astype(np.float32)])
 _HUGE = 1e18  # 1e20, 9.9e37 and the largest float are marks too, among values of ordinary size
+_RARE = 999  # from this size up, a real value hardly ever hits a mark by chance
 # How far a mark must lie from all other values, in units of their range. A spike is likelier to
 # point up than down.
-_FAR_BELOW, _FAR_ABOVE, _NEAR = 1.0, 3.0, 0.5
-_FEWEST_VALUES = 8
+_FAR_BELOW, _FAR_ABOVE, _NEAR, _APART = 1.0, 3.0, 0.5, 0.05
+_FEWEST_VALUES, _NEIGHBOURS = 8, 10
 
 
 def missing_marks(values: Any, doubtful: bool = False) -> list[float]:
-    """The customary marks that lie far outside all other values, or if `doubtful` just outside.
+    """The customary marks that stand out from all other values, or if `doubtful` that may do so.
 
     >>> missing_marks(np.array([20.5, -9999, 21.0, 19.5]))
     [-9999.0]
@@ -39,11 +42,33 @@ def missing_marks(values: Any, doubtful: bool = False) -> list[float]:
         return []
     low, high = others.min(), others.max()
     marks, counts = np.unique(known[is_mark], return_counts=True)
-    below, above = (_NEAR, _NEAR) if doubtful else (_FAR_BELOW, _FAR_ABOVE)
-    # Among values that are never negative, a negative mark need not be far.
-    is_below = (marks < 0) & (marks < low - (0 if low >= 0 else below * (high - low)))
-    is_above = (marks > 0) & (marks > high + above * max(high - low, high))
-    is_above &= (marks > 100) | ((counts > 1) & (marks > 99))  # 99 is too common a value
     if len(others) < _FEWEST_VALUES or low == high:  # their range says little
-        is_above, is_below = marks >= _HUGE, is_below & (marks <= -999)
-    return [float(mark) for mark in marks[is_below | is_above]]
+        return list(map(float, marks[(marks >= _HUGE) | ((marks <= -_RARE) & (marks < 2 * low))]))
+    outside = np.where(marks < 0, low - marks, marks - high) / (high - low)
+    is_rare = np.abs(marks) >= _RARE
+    if doubtful:
+        repeats = (counts > 1) & ((outside > 0) | (counts > 2 * _usual_counts(others, marks)))
+        found = (outside > _NEAR) | (is_rare & ((outside > _APART) | repeats))
+    else:
+        may_clip = np.isin(-marks, _LIMITS) | np.isin(-marks, marks)
+        # Among values that are never negative, a negative mark need not be far.
+        below = 0 if low >= 0 else np.where(is_rare & ~may_clip, _APART, _FAR_BELOW)
+        above = _FAR_ABOVE * max(1, high / (high - low))
+        found = outside > np.where(marks < 0, below, above)
+        found &= (marks < 0) | (marks > 100) | ((counts > 1) & (marks > 99))  # 99 is too common
+    return list(map(float, marks[found]))
+
+
+def doubt_notes(values: Any) -> list[str]:
+    """For values in which no number was taken as a mark."""
+    return [
+        f"{mark:.10g} was read as a value. If it marks a gap, set it as the missing value."
+        for mark in missing_marks(values, doubtful=True)[:1]
+    ]
+
+
+def _usual_counts(values: Any, marks: Any) -> Any:
+    """For each mark, how often the commonest of the values next to it occurs."""
+    levels, counts = np.unique(values, return_counts=True)
+    near = np.searchsorted(levels, marks)[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS)
+    return counts[near.clip(0, len(levels) - 1)].max(axis=1)

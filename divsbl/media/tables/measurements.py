@@ -6,6 +6,7 @@ import numpy as np
 
 from divsbl.errors import InputError
 from divsbl.media.tables.cells.grid import Grid, Numbers
+from divsbl.media.tables.marks import doubt_notes
 from divsbl.media.tables.table import Table
 
 
@@ -52,6 +53,8 @@ def pick_measurements(
     if y is None and y_name is None:
         raise InputError("y is missing. Give it as a file, or as a variable y beside Φ.")
     vectors, kept = {"y": _vectors(y or phi, y_name, matrix.shape[0], "y", notes)}, None
+    if (y or phi).missing_value is None:
+        notes += [note for note in doubt_notes(vectors["y"].values) if note not in notes]
     if y is None and phi.rules != 1 and sparse is None:
         kept = _columns_beside_y(phi, vectors["y"].names)
     if y and y_name and len(y.grids) == 1 and len(y.measured) > len(vectors["y"].names):

@@ -8,7 +8,7 @@ from divsbl.arrays import Ints
 from divsbl.errors import InputError
 from divsbl.media.tables.cells.grid import Numbers
 from divsbl.media.tables.columns import Column
-from divsbl.media.tables.marks import missing_marks
+from divsbl.media.tables.marks import doubt_notes
 from divsbl.media.tables.time_axis import TimeAxis
 
 _REMEDY = "Fill it in, or have the gaps filled."
@@ -63,11 +63,8 @@ class Series:
         if self.marks:
             marks = " and ".join(f"{mark:.10g}" for mark in self.marks[:3])
             notes.append(f"{marks} was taken to mark a missing value. {_OVERRULE}")
-        elif doubtful := missing_marks(self.column.values, doubtful=True):
-            notes.append(
-                f"{doubtful[0]:.10g} was read as a value. If it marks a gap, set it as the "
-                "missing value."
-            )
+        else:
+            notes += doubt_notes(self.column.values)
         if self.axis and self.axis.absent:
             notes.append(f"Rows that are missing were taken as gaps: {self._absence()}.")
         if (blank_rows := self.column.grid.blank_rows) and not allow_gaps:

@@ -14,8 +14,9 @@ from divsbl.media.tables.clocks import (
     Role,
     family_key,
     find_clocks,
+    is_category,
     is_doubtful_clock,
-    is_row_label,
+    is_value_name,
     possible_ramps,
 )
 from divsbl.media.tables.columns import (
@@ -24,7 +25,8 @@ from divsbl.media.tables.columns import (
     lies_on_its_side,
     named_columns,
 )
-from divsbl.media.tables.marks import missing_marks
+from divsbl.media.tables.marks import doubt_notes, missing_marks
+from divsbl.media.tables.matrix import checked_matrix, column_notes, index_columns
 from divsbl.media.tables.series import Series
 from divsbl.media.tables.time_axis import TimeAxis, time_axis
 from divsbl.settings import unknown_name
@@ -96,7 +98,7 @@ class Table:
 
     def choice_notes(self, column: str | int | None) -> list[str]:
         """What was taken for the signal, where there was a choice."""
-        name, notes = self.column_name(column), []
+        name, notes = self.column_name(column), self._empty_signals()
         own = self.columns[name]
         if split := self._splits.get(own.grid):
             taken = "all of them in one" if own.rows is None else repr(name)
@@ -171,55 +173,21 @@ class Table:
     def matrix(self) -> Numbers:
         """Φ, without a column that only numbers its rows."""
         grid = self.matrix_grid()
-        if grid.unread:
-            raise InputError(
-                f"The matrix cannot be read whole: {grid.unread[0]}. "
-                "Make every cell a plain number, or delete that column."
-            )
-        if len(gaps := np.argwhere(~np.isfinite(grid.values))):
-            row, column = gaps[0]
-            raise InputError(
-                f"The matrix has a gap in column {column + 1}: {grid.describe(row, column)}. "
-                "Fill it in."
-            )
-        labels = self.row_labels(grid)
-        matrix = np.delete(grid.values, labels, axis=1) if labels else grid.values
-        for part in matrix.T if grid.column_names else [matrix]:
-            if marks := self._marks(part):
-                row, column = np.argwhere(grid.values == marks[0])[0]
-                raise InputError(
-                    f"The matrix has a gap in column {column + 1}: row {grid.row_number(row)} "
-                    f"holds {marks[0]:g}, a mark for a missing value. Fill it in, or set the "
-                    "missing value to none."
-                )
-        return matrix
+        return checked_matrix(grid, self.row_labels(grid), self._marks)
 
     def row_labels(self, grid: Grid) -> list[int]:
         """The columns of a matrix that only number its rows."""
-        titles = enumerate(grid.column_names)
-        labels = [k for k, title in titles if is_row_label(Column(grid, k, False, title))]
-        names = grid.column_names
-        lacks_first_name = len(names) > 1 and not names[0] and all(names[1:])
-        rises = len(grid.values) > 3 and (np.diff(grid.values[:, 0].real) > 0).all()
-        if names[:2] == ["", "0"] or (lacks_first_name and rises):  # pandas' index, of any numbers
-            labels = sorted({0, *labels})
-        return labels if len(labels) < grid.values.shape[1] else []
+        return index_columns(grid)
 
     def matrix_notes(self) -> list[str]:
         """What `matrix` had to choose, or to leave out."""
-        grid, notes = self.matrix_grid(), []
-        matrices = [other for other in self.grids if min(other.values.shape) > 1]
-        if len(matrices) > 1 and _last_part(grid.name) not in MATRIX_NAMES:
-            notes.append(f"Took {grid.name!r}, the largest matrix. Call one phi to choose it.")
-        for k in self.row_labels(grid):
-            name = repr(grid.column_names[k]) if grid.column_names[k] else k + 1
-            notes.append(f"Column {name} numbers the rows, and was left out of the matrix.")
-        if grid.texts:
-            names = ", ".join(repr(t.name) if t.name else str(t.place + 1) for t in grid.texts)
-            notes.append(f"Columns that hold no numbers were left out of the matrix: {names}.")
-        elif grid.has_other_columns:
-            notes.append("Empty columns were left out of the matrix.")
-        return notes
+        grid = self.matrix_grid()
+        notes = column_notes(grid, self.row_labels(grid))
+        shapes = [other.values.shape for other in self.grids if other is not grid]
+        has_rival = grid.values.shape in shapes or any(min(shape) > 1 for shape in shapes)
+        if has_rival and not any(_is_matrix_called(grid, name) for name in MATRIX_NAMES):
+            notes.insert(0, f"Took {grid.name!r}, the largest matrix. Call one phi to choose it.")
+        return notes + (doubt_notes(grid.values) if self.missing_value is None else [])
 
     @cached_property
     def _known_series(self) -> dict[str, Series]:
@@ -274,6 +242,8 @@ class Table:
         if not vectors and not self._unread():
             vectors = self._whole_columns
         names = [name for name, column in vectors.items() if column not in self._clocks]
+        if self._empty_signals():
+            names = [name for name in names if not is_category(vectors[name])]
         if vectors and all(vectors[name].is_boolean for name in names) and not self._unread():
             names = possible_ramps(vectors, self._clocks) + names
         longest = max(
@@ -288,6 +258,7 @@ class Table:
                 column.is_boolean,
                 bool(2 * filled < len(column.values) or _FAR_SHORTER * filled < longest),
                 column.is_constant(),
+                is_category(column),
             )
 
         return sorted(dict.fromkeys(names), key=lambda name: doubts(vectors[name]))
@@ -324,7 +295,15 @@ class Table:
             for grid in self.grids
             for what in grid.unread
         ]
-        return [*self.refused.values(), *columns]
+        return [*self.refused.values(), *columns, *self._empty_signals()]
+
+    def _empty_signals(self) -> list[str]:
+        return [
+            f"The column {text.name!r} is empty."
+            for grid in ([] if self.rules else self.grids)
+            for text in grid.texts
+            if is_value_name(text.name) and not any(text.cells)
+        ]
 
     def _why_no_signal(self) -> str:
         if unread := self._unread():

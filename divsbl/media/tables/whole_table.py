@@ -13,8 +13,9 @@ from divsbl.media.tables.time_axis import TimeAxis
 
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _FORMATS = (
-    *("%H:%M:%S", "%H:%M", "%Y-%m", "%b %Y", "%Y%m%d", "%Y%m", "%Y%m%d%H", "%Y%m%d%H%M"),
-    *("%Y", "%m", "%d", "%H", "%M", "%S", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y"),
+    *("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%M:%S", "%I:%M %p", "%I:%M:%S %p", "%Y-%m", "%b %Y"),
+    *("%Y%m%d", "%Y%m", "%Y%m%d%H", "%Y%m%d%H%M", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%d-%b-%y"),
+    *("%Y", "%m", "%b", "%B", "%d", "%j", "%H", "%M", "%S"),
 )
 
 
@@ -102,7 +103,7 @@ def _absent_cells(series: Series, name: str, cells: list[Any], absent: Ints) -> 
     if name not in axis.names and not ("" in axis.names and name == "column 1"):
         is_label = series.column.rows is not None and len(set(cells)) == 1
         return [cells[0] if is_label else ""] * len(absent)
-    if axis.times.dtype.kind == "M" or isinstance(cells[0], str):
+    if axis.times.dtype.kind == "M" or isinstance(cells[0], str) or len(axis.names) > 1:
         return _written_like(cells, axis, absent)
     return _cells(
         np.array([float(f"{t:.15g}") for t in np.interp(absent, axis.places, axis.times)])
@@ -110,14 +111,17 @@ def _absent_cells(series: Series, name: str, cells: list[Any], absent: Ints) -> 
 
 
 def _written_like(cells: list[Any], axis: TimeAxis, absent: Ints) -> list[Any]:
-    """The absent times, in a format that gives the column's own cells, or else in ISO 8601."""
+    """The absent times, in a format that gives the column's own cells, if one does.
+
+    Otherwise a whole date is written in ISO 8601, and anything less is kept only where it is
+    the same on both sides.
+    """
     import pandas as pd
     from pandas.tseries.api import guess_datetime_format
 
     times = axis.times
-    if times.dtype.kind != "M":  # times of day, counted in their last part
-        unit = np.timedelta64(60_000_000 if str(cells[0]).count(":") == 1 else 1_000_000, "us")
-        times = np.datetime64(0, "us") + times * unit
+    if times.dtype.kind != "M":  # as seconds
+        times = np.rint(times * 1e6).astype(int).astype("M8[us]")
     new = pd.DatetimeIndex(_absent_times(times, axis.places, absent))
     sample = np.linspace(0, len(cells) - 1, 20).astype(int)
     known, shown = pd.DatetimeIndex(times[sample]), [str(cells[row]).strip() for row in sample]
@@ -128,6 +132,9 @@ def _written_like(cells: list[Any], axis: TimeAxis, absent: Ints) -> list[Any]:
         form = form.replace("%z", "Z" if shown[0].endswith("Z") else "+00:00")
         if all(map(_same_but_for_zeros, known.strftime(form), shown)):
             return [t if isinstance(cells[0], str) else int(t) for t in new.strftime(form)]
+    if axis.times.dtype.kind != "M" or not isinstance(cells[0], str):
+        after = np.searchsorted(axis.places, absent).tolist()
+        return [cells[k] if cells[k] == cells[k - 1] else "" for k in after]
     has_zone = any("%z" in guess for guess in guesses if guess)
     return [time.isoformat() + "Z" * has_zone for time in new]
 

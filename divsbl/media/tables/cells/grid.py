@@ -18,11 +18,20 @@ Numbers = NDArray[Any]  # real or complex, in double precision
 
 SAMPLE_ROWS = 300
 _MOST_ROW_NAMES = 100
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-# Dates that `MOMENT` does not know: 20-Nov-2023, Nov 2023, 2023-11, 11/2023 and 2023Q4.
+MONTHS = (
+    "january", "february", "march", "april", "may", "june", "july", "august", "september",
+    "october", "november", "december",
+)  # fmt: skip
+_MONTH = rf"({'|'.join(f'{name[:3]}({name[3:]})?' for name in MONTHS)}|sept|q[1-4])\.?"
+# Dates that `MOMENT` does not know: 20-Nov-2023, 2023-11, 2023Q4, 20231120_0930, 11/2023, Nov, Q4.
 _OTHER_DATE = re.compile(
-    rf"(\d+[- /.]+)?{_MONTH}[- /]\d[\d, -]*|\d{{4}}([-/M][01]\d|-?Q[1-4])|[01]?\d/\d{{4}}", re.I
+    rf"(\d+[- /.]*)?{_MONTH}([- /]*\d[\d, -]*)?"
+    rf"|[12]\d{{3}}(\d{{4}})?([-/ _TMW年月]+\d+|[-/ ]?{_MONTH})+日?|[01]?\d/\d{{4}}",
+    re.I,
 )
+_ADDRESS = re.compile(
+    r"\d+(\.\d+){3}|\w\w(:\w\w){5}"
+)  # of a device, which `MOMENT` takes for a date
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +168,7 @@ def read_grid(
 
     labelled = 0 not in numeric and len(body.rows) <= _MOST_ROW_NAMES
     texts = [
-        TextColumn(cell_at(body.names, k), k, cells, k in body.shape.moments or _are_dates(cells))
+        TextColumn(cell_at(body.names, k), k, cells, _are_dates(cells, k in body.shape.moments))
         for k in sorted(set(range(body.shape.width)) - set(numeric))
         if any(cells := [cell_at(row, k) for _, row in body.rows]) or cell_at(body.names, k)
     ]
@@ -175,8 +184,10 @@ def read_grid(
     )
 
 
-def _are_dates(cells: list[str]) -> bool:
-    return all(_OTHER_DATE.fullmatch(cell) for cell in cells[:FIRST_CELLS])
+def _are_dates(cells: list[str], look_so: bool) -> bool:
+    if _ADDRESS.fullmatch(cells[0]):
+        return False
+    return look_so or all(_OTHER_DATE.fullmatch(cell) for cell in cells[:FIRST_CELLS])
 
 
 def _note_doubtful_comma(columns: list[list[str]], mark: str, notes: list[str]) -> None:

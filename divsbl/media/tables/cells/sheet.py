@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import dropwhile, pairwise
 
@@ -66,12 +67,38 @@ def _guess_separator(text: str, reading: Reading, notes: list[str]) -> str:
         return mark is None or not math.isnan(parse_number(number, mark))
 
     if mark != ",":
-        return delimited.find_separator(text, notes, is_value)
+        found = delimited.find_separator(text, notes, is_value)
+        is_refuted = found == ONE_COLUMN and not reading.as_format_2 and _has_comma_columns(text)
+        return "," if is_refuted else found
     # A decimal comma can only be the separator too if the numbers are in quotes.
     if re.search(r'\d",|,"-?\d', text):
         return ","
     separator = delimited.find_separator(text.replace(",", "."), notes)
     return ONE_COLUMN if separator == "," else separator
+
+
+def _has_comma_columns(text: str) -> bool:
+    r"""Whether nearly all rows have the commas of a header, or of an empty column at their end.
+
+    >>> _has_comma_columns("t,v\n0,05\n1,7\n2,3"), _has_comma_columns("v,mV\n0,05\n4,7\n2,3")
+    (True, False)
+    """
+    lines = [line for line in map(str.strip, text[:20_000].split("\n")[:SAMPLE_ROWS]) if line]
+    start = next((k for k, line in enumerate(lines) if is_number(line.split(",")[0])), None)
+    if start is None:
+        return False
+    commas, count = Counter(line.count(",") for line in lines[start:]).most_common(1)[0]
+    header = lines[start - 1] if start else ""
+    is_named = header.count(",") == commas and ", " not in header
+    if commas == 1:  # a single name may have a comma in it, so the rows must be numbered too
+        is_named &= _are_numbered(lines[start:])
+    ends_empty = commas > 1 and lines[start].endswith(",")
+    return count >= 0.8 * (len(lines) - start) and commas > 0 and (is_named or ends_empty)
+
+
+def _are_numbered(lines: list[str]) -> bool:
+    steps = np.diff(parse_column([line.partition(",")[0] for line in lines], "."))
+    return len(steps) > 1 and bool(steps[0] > 0 and (steps == steps[0]).all())
 
 
 def grid_from_rows(
@@ -92,8 +119,8 @@ def grid_from_rows(
     if header_row is None:
         rows = clutter.without_settings_above(rows)
         header_row = clutter.numbered_header(rows, notes)
-    if header_row is None and not reading.as_format_2 and rows and rows[0][1] == ["", "0"]:
-        header_row = rows[0][0]  # a pandas Series, whatever its index
+    if header_row is None and not reading.as_format_2 and rows and _heads_an_index(rows[0][1]):
+        header_row = rows[0][0]
     body = find_body(rows, notes, header_row, reading.as_format_2)
     if body is None:
         _refuse_unreadable_values(rows)
@@ -115,6 +142,13 @@ def grid_from_rows(
     return replace(
         grid, values=values, unread=_unread_columns(body, dates), blank_rows=_blank_rows(body)
     )
+
+
+def _heads_an_index(cells: list[str]) -> bool:
+    """As pandas writes a Series, or a table whose index has several levels."""
+    names = list(dropwhile(lambda name: not name, cells))
+    are_words = all(name and not is_number(name) and is_filled([name], 0) for name in names)
+    return cells == ["", "0"] or (2 <= len(cells) - len(names) <= len(names) and are_words)
 
 
 def _names_from_the_left(names: list[str], rows: list[Row]) -> list[str]:

@@ -9,7 +9,8 @@ _ATTRIBUTES = (
     "scale_factor", "add_offset", "_FillValue", "missing_value", "valid_range", "valid_min",
     "valid_max",
 )  # fmt: skip
-_DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647}  # what netCDF puts where nothing was written
+# What netCDF puts where nothing was written.
+_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 
 
 def is_bare_dimension(attributes: Mapping[str, Any]) -> bool:
@@ -23,10 +24,8 @@ def unpacked(stored: Any, attributes: Mapping[str, Any]) -> Any:
     >>> unpacked(np.array([4, -1]), {"scale_factor": 0.5, "_FillValue": -1}).tolist()
     [2.0, nan]
     """
-    given = {name: np.ravel(attributes[name]) for name in _ATTRIBUTES if name in attributes}
-    given = {
-        name: value for name, value in given.items() if value.dtype.kind in "iuf" and len(value)
-    }
+    given = {name: _numbers(attributes[name]) for name in _ATTRIBUTES if name in attributes}
+    given = {name: value for name, value in given.items() if len(value)}
     if not given or stored.dtype.kind not in "iuf":
         return stored
     if stored.dtype.str[1:] in _DEFAULT_FILLS and "_Unsigned" not in attributes:
@@ -48,3 +47,12 @@ def unpacked(stored: Any, attributes: Mapping[str, Any]) -> Any:
             is_unpacked = limits.dtype.kind == "f" and stored.dtype.kind != "f"
             missing |= is_outside(values if is_unpacked else stored, limits[end])
     return np.where(missing, np.nan, values)
+
+
+def _numbers(attribute: Any) -> Any:
+    """Some programs write a number as text."""
+    values = np.ravel(attribute)
+    try:
+        return values if values.dtype.kind in "iuf" else values.astype(float)
+    except (TypeError, ValueError):
+        return values[:0]
