@@ -198,13 +198,14 @@ def test_a_tag_in_latin_1():
         ("WAV", "BIG"),
     ],
 )
-def test_a_header_that_understates_the_length(form, endian):
+@pytest.mark.parametrize("counted", [0, 2000])
+def test_a_header_that_understates_the_length(form, endian, counted):
     def stored(frames):
         file = io.BytesIO()
         soundfile.write(file, tone(8000, 2)[:frames], 8000, "PCM_16", endian, form)
         return file.getvalue()
 
-    stale = stored(2000) + stored(8000)[-24_000:]
+    stale = stored(counted) + stored(8000)[4 * (counted - 8000) :]
     np.testing.assert_allclose(audio.read_audio(stale)[0].samples, tone(8000, 2), atol=1e-4)
 
 
