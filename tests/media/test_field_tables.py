@@ -447,6 +447,11 @@ def test_an_empty_column_of_values_is_named(times, separator):
         divsbl.load_signal(content)
 
 
+def test_an_empty_column_is_named_when_a_state_is_all_that_is_left():
+    with pytest.warns(UserWarning, match="'temp' is empty"):
+        assert_signal(csv({"time": K, "pump": K // 9 % 2, "temp": None}), K // 9 % 2)
+
+
 def test_whole_numbers_are_no_decimal_commas():
     counts = K * 37 % 200
     assert_signal(csv({"t": K // 2, "v": counts, "note": [""] * (N - 1) + ["end"]}), counts)

@@ -34,7 +34,6 @@ _CALENDAR_NAME = re.compile(
     rf"|day.?of.?(year|month)|week|wk|quarter|qtr|{_WEEKDAY.pattern}",
     re.I,
 )
-_MOST_LEVELS = 4  # of a state or a class, if its name does not give it away
 _YEARS = (1700, 2200)
 _EVEN_WITHIN = 0.05  # of a step: the rounding of a printed time
 _MOST_STEPS = 0.8
@@ -113,17 +112,6 @@ def is_value_name(title: str) -> bool:
     return bool(_VALUE_WORD.fullmatch(" ".join(_words(title)[:1])))
 
 
-def is_category(column: Column) -> bool:
-    """Whole numbers that tell a state or a class: by their name, or since they are so few."""
-    values = _finite(column)
-    if not _is_whole(values) or is_value_name(column.title):
-        return False
-    most = min(_MOST_LEVELS, len(values) // 3)
-    return _has_category_name(column) or all(
-        len(np.unique(part)) <= most for part in (values[:99], values)
-    )
-
-
 def is_named_clock(column: Column) -> bool:
     is_named = _named_role(column, _finite(column), has_year=False) is not None
     return is_named or bool(_AXIS_LETTER.match(column.title))
@@ -161,7 +149,7 @@ def _words(title: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|#", re.sub(r"([a-z])([A-Z])", r"\1 \2", title).lower())
 
 
-def _has_category_name(column: Column) -> bool:
+def has_category_name(column: Column) -> bool:
     return bool(_CATEGORY_WORD.fullmatch(" ".join(_words(column.title)[-1:])))
 
 
@@ -170,7 +158,7 @@ def _are_clock_digits(coarse: Column, fine: Column) -> bool:
     if not _is_whole(_finite(coarse)) or len(_finite(fine)) < _FEWEST_TICKS:
         return False
     is_subject = len(coarse.title) > 3 and is_named_clock(fine) and not is_named_clock(coarse)
-    if is_subject or _has_category_name(coarse) or is_value_name(fine.title):
+    if is_subject or has_category_name(coarse) or is_value_name(fine.title):
         return False
     known = np.isfinite(coarse.values) & np.isfinite(fine.values)
     above, below = coarse.values.real[known], fine.values.real[known]

@@ -112,7 +112,11 @@ def _split_text(cells: list[str]) -> tuple[list[Floats], Floats | None, int]:
             hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
             offset = int(zone) * 60 + int(zone[0] + zone_minutes) if zone else 0
             clock[row] = hours, int(minute) - offset, float(second or 0), float(f"0.{fraction}")
-            cell, has_time, has_seconds = cell.replace(found[0], " "), True, has_seconds or second
+            cell, has_time, has_seconds = (
+                cell.replace(found[0], " "),
+                True,
+                has_seconds or bool(second),
+            )
         elif is_missing(cell.strip()):
             clock[row] = np.nan
         dates.append([_MONTH_NUMBERS.get(part) or float(part) for part in _PART.findall(cell)])

@@ -12,8 +12,8 @@ from divsbl.media.source import Source, opened, size_of
 from divsbl.media.tables.cells.encoding import decode_text
 from divsbl.media.tables.cells.grid import Grid
 from divsbl.media.tables.cells.numerals import is_number
-from divsbl.media.tables.clocks import is_category
 from divsbl.media.tables.formats import check_text_size, read_table
+from divsbl.media.tables.ranking import is_category
 from divsbl.media.tables.reading import AUTOMATIC, Reading
 from divsbl.media.tables.series import Series
 from divsbl.media.tables.table import Table

@@ -14,7 +14,6 @@ from divsbl.media.tables.clocks import (
     Role,
     family_key,
     find_clocks,
-    is_category,
     is_doubtful_clock,
     is_value_name,
     possible_ramps,
@@ -27,12 +26,12 @@ from divsbl.media.tables.columns import (
 )
 from divsbl.media.tables.marks import doubt_notes, missing_marks
 from divsbl.media.tables.matrix import checked_matrix, column_notes, index_columns
+from divsbl.media.tables.ranking import is_category, likeliest_first
 from divsbl.media.tables.series import Series
 from divsbl.media.tables.time_axis import TimeAxis, time_axis
 from divsbl.settings import unknown_name
 
 MATRIX_NAMES = ("phi", "φ", "a")
-_FAR_SHORTER = 3  # than the longest vector: settings or filter taps
 _MOST_NAMES_SHOWN = 30
 
 
@@ -98,8 +97,10 @@ class Table:
 
     def choice_notes(self, column: str | int | None) -> list[str]:
         """What was taken for the signal, where there was a choice."""
-        name, notes = self.column_name(column), self._empty_signals()
+        name, notes = self.column_name(column), []
         own = self.columns[name]
+        if column is None and not self.rules and (own in self._clocks or is_category(own)):
+            notes += [f"The column {title!r} is empty." for title in own.grid.empty_columns]
         if split := self._splits.get(own.grid):
             taken = "all of them in one" if own.rows is None else repr(name)
             notes.append(
@@ -246,22 +247,7 @@ class Table:
             names = [name for name in names if not is_category(vectors[name])]
         if vectors and all(vectors[name].is_boolean for name in names) and not self._unread():
             names = possible_ramps(vectors, self._clocks) + names
-        longest = max(
-            (len(vectors[k].values) for k in names if not vectors[k].is_of_a_matrix()), default=0
-        )
-
-        def doubts(column: Column) -> tuple[bool, ...]:
-            """Reasons to put a column last, the weightiest first."""
-            filled = np.sum(~np.isnan(column.values))
-            return (
-                column.is_of_a_matrix(),
-                column.is_boolean,
-                bool(2 * filled < len(column.values) or _FAR_SHORTER * filled < longest),
-                column.is_constant(),
-                is_category(column),
-            )
-
-        return sorted(dict.fromkeys(names), key=lambda name: doubts(vectors[name]))
+        return likeliest_first({name: vectors[name] for name in names})
 
     def _ranked(self) -> list[str]:
         names = []
@@ -298,12 +284,8 @@ class Table:
         return [*self.refused.values(), *columns, *self._empty_signals()]
 
     def _empty_signals(self) -> list[str]:
-        return [
-            f"The column {text.name!r} is empty."
-            for grid in ([] if self.rules else self.grids)
-            for text in grid.texts
-            if is_value_name(text.name) and not any(text.cells)
-        ]
+        titles = [] if self.rules else [name for grid in self.grids for name in grid.empty_columns]
+        return [f"The column {title!r} is empty." for title in filter(is_value_name, titles)]
 
     def _why_no_signal(self) -> str:
         if unread := self._unread():

@@ -66,6 +66,10 @@ class Grid:
     row_numbers: list[int] = field(default_factory=list)
     is_axis: bool = False
 
+    @property
+    def empty_columns(self) -> list[str]:
+        return [text.name for text in self.texts if not any(text.cells)]
+
     def row_number(self, row: int) -> int:
         """As the file counts it."""
         return self.row_numbers[row] if self.row_numbers else int(row) + 1
