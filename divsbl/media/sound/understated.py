@@ -15,8 +15,8 @@ _TAG = re.compile(rb"\0{0,7}(ID3[\2-\4]|TAG|APETAGEX|LIST|RIFF|(list|junk|levl|b
 def with_true_length(file: IO[bytes]) -> IO[bytes] | None:
     """The file under a header that counts all of its samples; None if its own does."""
     size, field = size_of(file), length_field(file)
-    # A WAV that was written to a pipe states no length, and every decoder expects that.
-    if field is None or (field.stated <= 0 and file.read(12).endswith(b"WAVE")):
+    # A plain WAV that was written to a pipe states no length, and every decoder expects that.
+    if field is None or (field.stated <= 0 and file.read(4) == b"RIFF"):
         file.seek(0)
         return None
     end = field.start + max(field.stated, 0)
