@@ -130,6 +130,7 @@ def test_filter_taps_come_after_the_signal(write):
         {"YEAR": DAYS.year, "MO": DAYS.month, "DY": DAYS.day},
         {"YEAR": DAYS.year, "DOY": DAYS.day_of_year},
         {"h": SECONDS.hour, "m": SECONDS.minute, "s": SECONDS.second},
+        {"hours": SECONDS.hour, "minutes": SECONDS.minute, "seconds": SECONDS.second},
         {"tunti": MINUTES.hour, "minuutti": MINUTES.minute},
         {"d": DAYS.day, "m": DAYS.month, "y": DAYS.year},
         {"month": DAYS.month, "day": DAYS.day},
@@ -192,7 +193,22 @@ def test_an_ordinary_calendar_has_no_gaps(times):
 
 
 @pytest.mark.parametrize(
-    "mark", [-9999, -999, -99.9, -999.25, 999.9, 9999, -32768, 65535, 1e20, 9.96921e36, -3.4e38]
+    "mark",
+    [
+        -9999,
+        -9997,
+        -9e9,
+        -999,
+        -99.9,
+        -999.25,
+        999.9,
+        9999,
+        -32768,
+        65535,
+        1e20,
+        9.96921e36,
+        -3.4e38,
+    ],
 )
 def test_a_mark_is_a_gap(mark):
     marked, expected = np.where(HOLE, mark, V), np.where(HOLE, np.nan, V)

@@ -157,7 +157,8 @@ def _are_clock_digits(coarse: Column, fine: Column) -> bool:
     """As hours and minutes are, under any names but those of a subject and its time."""
     if not _is_whole(_finite(coarse)) or len(_finite(fine)) < _FEWEST_TICKS:
         return False
-    is_subject = len(coarse.title) > 3 and is_named_clock(fine) and not is_named_clock(coarse)
+    may_be_time = len(coarse.title) <= 3 or _TIME_WORD.fullmatch(coarse.title.lower())
+    is_subject = not may_be_time and is_named_clock(fine) and not is_named_clock(coarse)
     if is_subject or has_category_name(coarse) or is_value_name(fine.title):
         return False
     known = np.isfinite(coarse.values) & np.isfinite(fine.values)

@@ -10,7 +10,7 @@ _NINES = [
     for digits in range(2, 15)
     for shift in range(max(2 - digits, -4), 1 if digits == 2 else 9)
 ]
-_CODES = [999.25, 888, 6999, 7999, 9997, 9998, *range(1111, 9999, 1111), 77777, 88888]
+_CODES = [999.25, 888, 6999, 7999, 9997, 9998, *range(1111, 9999, 1111), 77777, 88888, 9e9, 9.9e9]
 _LIMITS = [32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1]  # at which a signal may also clip
 _MARKS = np.array(_NINES + _CODES + _LIMITS)
 _MARKS = np.concatenate([_MARKS, _MARKS.astype(np.float32)])
