@@ -1,7 +1,7 @@
 """A class on one server: `python -m benchmarks.classroom`, about nine minutes.
 
 It starts its own server on loopback, and stops it. Light clients move sliders and upload files,
-while Chromium has a whole photo recovered by every method.
+while Chromium has a whole photo recovered tile by tile.
 """
 
 import io
@@ -261,7 +261,7 @@ def _hold_class(url, server, visitors, seconds, files, with_browser):
         ["A move, the slowest s", max(moves), ""],
         ["Photos and songs uploaded", len(uploads), ""],
         ["From such an upload to its first scores, median s", statistics.median(firsts), ""],
-        ["To those of all five methods, median s", statistics.median(uploads), ""],
+        ["To all its scores, median s", statistics.median(uploads), ""],
         ["The same, the slowest s", max(uploads), ""],
         ["Errors", len(errors), "0"],
         ["Times that a visitor saw another's file", sum(record.leaks for record in records), "0"],

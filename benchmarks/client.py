@@ -42,6 +42,7 @@ class Client:
         self.url, self.page, self.query, self._overhear = url, "", "", overhear
         self.elements, self.errors = {}, []
         self._session, self._timers, self._is_running = "", {}, False
+        self._page_hash = ""
 
     def close(self):
         self._socket.close()
@@ -86,7 +87,9 @@ class Client:
                     pause = 0.5 if self._is_running else interval
                     self._timers[fragment] = now + pause, interval
                     if not self._is_running:
-                        self._send(fragment_id=fragment, is_auto_rerun=True)
+                        # A fragment that reruns its page finds it by the hash, not by the name.
+                        page = {"page_script_hash": self._page_hash}
+                        self._send(fragment_id=fragment, is_auto_rerun=True, **page)
             wake = min([end, *(due for due, _ in self._timers.values())])
             try:
                 self._read(wake - now)
@@ -171,6 +174,8 @@ class Client:
             self.elements, self._timers, self._is_running = {}, {}, True
         elif _ends_a_full_run(message):
             self._is_running = False
+        elif message.HasField("navigation"):
+            self._page_hash = message.navigation.page_script_hash
         elif message.HasField("page_info_changed"):
             self.query = message.page_info_changed.query_string
         elif message.HasField("auto_rerun"):

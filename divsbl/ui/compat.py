@@ -3,6 +3,7 @@
 pyproject.toml allows only the minor version of Streamlit against which these are tested.
 """
 
+import re
 import socket
 from contextlib import suppress
 from functools import cache
@@ -43,6 +44,12 @@ def came_by_history() -> bool:
 def stop_if_overtaken() -> None:
     """Reading the session is a point at which Streamlit ends a run that nobody waits for."""
     st.session_state.get("visitor")
+
+
+def hide_replaced_widget(key: str, successor: str) -> None:
+    """Streamlit would show it after its successor until the run has ended."""
+    old, new = (f".st-key-{re.sub('[^a-zA-Z0-9_-]', '-', name)}" for name in (key, successor))
+    st.html(f"<style>{new} ~ {old} {{display: none}}</style>")
 
 
 class Session:

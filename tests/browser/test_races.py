@@ -12,6 +12,10 @@ pytestmark = pytest.mark.slow
 
 STEP = """(input) => ['keydown', 'keyup'].forEach((type) =>
   input.dispatchEvent(new KeyboardEvent(type, {key: 'ArrowRight', bubbles: true})))"""
+COUNT_SLIDERS = """() => new MutationObserver(() => {
+  const shown = [...document.querySelectorAll('.stSlider')].filter((one) => one.checkVisibility());
+  window.mostSliders = Math.max(window.mostSliders ?? 0, shown.length);
+}).observe(document.querySelector('.stSidebar'), {subtree: true, childList: true})"""
 
 
 def slowed(page):
@@ -63,6 +67,7 @@ def test_quick_steps_change_only_their_own_setting_and_back_undoes_them(visit):
 
 def test_a_long_drag_leaves_the_geometry_and_its_page_in_step(visit):
     page = slowed(visit("/Learn?lesson=8"))
+    page.evaluate(COUNT_SLIDERS)
     truth = page.locator(".handle.truth")
     box = truth.bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
@@ -81,6 +86,7 @@ def test_a_long_drag_leaves_the_geometry_and_its_page_in_step(visit):
         "lesson": "8", "x1": x1, "x2": x2,
     }  # fmt: skip
     assert page.locator(".geometry li").first.inner_text() == drawn
+    assert page.evaluate("window.mostSliders") == 3  # a replaced slider never shows twice
 
 
 def test_a_reload_during_a_long_job_keeps_every_control(visit):

@@ -111,8 +111,9 @@ def _contents(page: Store) -> None:
 
 
 def _controls(lesson: Lesson, store: Store) -> None:
+    controls = lesson.settings(**store.changed)
     for name in store.specs:
-        if not lesson.shown_when.get(name, lambda _: True)(lesson.settings(**store.changed)):
+        if name in lesson.shown_when and not lesson.shown_when[name](controls):
             continue
         if name == "snr":
             store.snr()

@@ -12,6 +12,7 @@ import streamlit as st
 from divsbl.errors import InputError
 from divsbl.plots.tuning import value_text
 from divsbl.settings import Spec
+from divsbl.ui.compat import hide_replaced_widget
 from divsbl.ui.state import visitor
 from divsbl.ui.work.jobs import Place
 
@@ -104,8 +105,11 @@ class Store:
         shown = screen.get(base)
         if shown and take(shown):  # the run that brought the change was overtaken
             st.rerun()
-        if not shown or key_of(shown) not in st.session_state or not _agree(shown.value, wanted):
+        earlier = key_of(shown) if shown and key_of(shown) in st.session_state else None
+        if not shown or not earlier or not _agree(shown.value, wanted):
             shown = screen[base] = _Widget(shown.number + 1 if shown else 0, wanted, wanted)
+            if earlier:
+                hide_replaced_widget(earlier, key_of(shown))
             if "value" in look:  # only a number whose default is None can be cleared
                 st.session_state[key_of(shown)] = wanted
         usual: dict[str, Any] = {"label": self.specs[name].label, "help": self.specs[name].help}
