@@ -34,6 +34,8 @@ _STRETCHES = (0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0)
 _LONGEST_EXCERPT = 60
 _SHORTEST_EXCERPT = 0.05
 _SEARCHED_SECONDS = 60
+# An upload opens on about this many samples, over all channels, so that it follows the sliders.
+_QUICK_SAMPLES = 265_000
 
 
 def show() -> None:
@@ -162,9 +164,9 @@ def _sidebar(bench: Workbench) -> None:
     store = bench.store
 
     def first_view(upload: Upload) -> dict[str, Any]:
-        seconds = store.specs["duration"].default
-        start = loudest_start(upload.data, seconds)
-        return {"start": start, "duration": seconds}
+        quick = _QUICK_SAMPLES / (upload.data.rate * upload.data.samples.shape[1])
+        seconds = min(store.specs["duration"].default, max(round(quick, 1), 0.1))
+        return {"start": loudest_start(upload.data, seconds), "duration": seconds}
 
     controls.source_picker(bench, _SOURCES)
     take = use_as_source(bench, first_view)

@@ -22,6 +22,8 @@ _SMALL_SECONDS = 15.0
 _DETAILED_COEFFICIENTS = 200_000
 # The settings that say how much of a file is used.
 _EXTENT = ("whole", "full", "size", "zoom", "duration", "count")
+# On fewer values, a method's fixed costs would swamp the estimate for the whole file.
+_LEAST_TIMED_VALUES = 40_000
 # A method's first run on a kind of data also compiles or loads its kernels, so it is run again.
 _TIMED_BEFORE: set[tuple[str, str]] = set()
 
@@ -81,11 +83,7 @@ def _duration(bench: Workbench, recipe: Recipe, step: Step) -> Duration:
         return piecewise_duration(step.scene, step.solver)
     if not step.is_whole_file:
         return Duration(0)  # an excerpt takes such a method seconds at most
-    # The visitor's own excerpt may be tiny, and then its fixed costs would swamp the estimate.
-    kept = {name: value for name, value in recipe.values.items() if name not in _EXTENT}
-    (usual,) = bench.steps(
-        Recipe.create(bench.kind, kept | {"methods": step.method}, recipe.uploads)
-    )
+    usual = _step_to_time(bench, recipe, step.method)
     # The pace changes little from one setting to the next, so near ones share a measurement.
     sensing = recipe.values["sensing"], round(recipe.values["sample_rate"], 1), usual.scene.n
     key = "pace", recipe.source_key, step.solver, sensing, usual.scene.shape
@@ -94,6 +92,17 @@ def _duration(bench: Workbench, recipe: Recipe, step: Step) -> Duration:
     return scaled_duration(step.scene, step.solver, usual.scene, solving) + Duration(
         growth * scoring
     )
+
+
+def _step_to_time(bench: Workbench, recipe: Recipe, method: str) -> Step:
+    """The run on screen, which costs nothing more, or else one on an excerpt of the usual size."""
+    if not recipe.takes_all:
+        for step in bench.steps(recipe):
+            is_large = math.prod(step.scene.shape) >= _LEAST_TIMED_VALUES
+            if step.method == method and is_large and bench.results.get(step.key) is not None:
+                return step
+    kept = {name: value for name, value in recipe.values.items() if name not in _EXTENT}
+    return bench.steps(Recipe.create(bench.kind, kept | {"methods": method}, recipe.uploads))[0]
 
 
 def _seconds(bench: Workbench, step: Step) -> tuple[float, float]:
