@@ -61,19 +61,18 @@ class Recipe:
         cls, kind: str, values: Mapping[str, Any], uploads: Mapping[str, Upload]
     ) -> "Recipe":
         """Settings that `values` lacks take their defaults. Other names in it are ignored."""
-        table = recipe_specs(kind)
-        full = {
-            name: spec.check(values[name]) if name in values else spec.default
-            for name, spec in table.items()
-        }
+        defaults = {name: spec.default for name, spec in recipe_specs(kind).items()}
+        return cls(kind, defaults, uploads).changing(values)
+
+    def changing(self, values: Mapping[str, Any]) -> "Recipe":
+        table, uploads = recipe_specs(self.kind), self.uploads
+        checked = {name: table[name].check(values[name]) for name in table if name in values}
+        full = {**self.values, **checked}
         slots = {UPLOAD: (UPLOAD,), MEASUREMENTS: MEASUREMENT_SLOTS}.get(full["source"], ())
-        recipe = cls(kind, full, {slot: uploads[slot] for slot in slots if slot in uploads})
+        recipe = Recipe(self.kind, full, {slot: uploads[slot] for slot in slots if slot in uploads})
         if SNAPSHOT in uploads and uploads[SNAPSHOT].data.source_key == recipe.source_key:
             return replace(recipe, uploads={**recipe.uploads, SNAPSHOT: uploads[SNAPSHOT]})
         return recipe
-
-    def changing(self, values: Mapping[str, Any]) -> "Recipe":
-        return Recipe.create(self.kind, {**self.values, **values}, self.uploads)
 
     @property
     def source(self) -> str:

@@ -57,7 +57,7 @@ def page(name: str) -> Iterator[None]:
         layout="wide",
     )
     st.html(_STYLE)
-    mount("compat", {"isOverrun": visitor.is_overrun()}, key="unseen compat")
+    mount("compat", {"isOverrun": visitor.crowding() > 1}, key="unseen compat")
     with st.container(key="unseen-cookie"):
         visitor.remember_browser()
     progress.begin_page()

@@ -107,9 +107,9 @@ def count_present() -> int:
     return sum(not visitor.is_away for visitor in list(SESSIONS))
 
 
-def is_overrun() -> bool:
-    """Whether there are many more visitors than cores."""
-    return count_present() > _VISITORS_A_CORE * core_count()
+def crowding() -> float:
+    """The visitors present, over as many as the cores can serve without a wait."""
+    return count_present() / (_VISITORS_A_CORE * core_count())
 
 
 def current() -> Visitor:
