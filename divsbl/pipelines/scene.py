@@ -24,6 +24,7 @@ from divsbl.problems.sensing import Sensing, sensings_of
 from divsbl.problems.sensing.operator import Operator
 from divsbl.solvers.result import Result
 
+_MOST_KEPT_VALUES = 2**20
 _DATA_NAMES = {"signal": "signals", "audio": "sounds", "image": "pictures"}
 
 
@@ -202,6 +203,7 @@ class SimulatedScene(Scene):
         super().__init__(cutting, sensing.operator_type, sensing.rows(cutting.n))
         self._data = self.truth = data
         self.sensing, self.suits_scene_methods = sensing, not np.iscomplexobj(data)
+        self._parts: dict[tuple[range, range], Observation] = {}
 
     def measured_by(self, sensing: Sensing) -> Self:
         """Without cropping or resampling the data again."""
@@ -277,7 +279,7 @@ class SimulatedScene(Scene):
     ) -> Observation:
         """Each piece has the noise that it has when alone."""
         rows, columns = self.cutting.or_all(rows, columns)
-        observed = self._held.part(rows, columns) if self._held else self._measured(rows, columns)
+        observed = self._held.part(rows, columns) if self._held else self._part(rows, columns)
         return observed if known_noise else replace(observed, noise_std=None)
 
     @cached_property
@@ -286,6 +288,15 @@ class SimulatedScene(Scene):
         if self.operator_type.is_piecewise:
             return None
         return self._measured(*self.cutting.or_all(None, None))
+
+    def _part(self, rows: range, columns: range) -> Observation:
+        """A small scene keeps its strips, since each method of a page asks for the same ones."""
+        if self._data.size > _MOST_KEPT_VALUES:
+            return self._measured(rows, columns)
+        if (rows, columns) not in self._parts:
+            self._parts[rows, columns] = self._measured(rows, columns)
+        kept = self._parts[rows, columns]
+        return replace(kept, y=kept.y.copy())
 
     def _measured(self, rows: range, columns: range) -> Observation:
         operator = self._operator_at(rows, columns)

@@ -1,17 +1,15 @@
 """How close an estimate is. Long inputs are visited in slices, so no copy of them is made."""
 
-import itertools
 import math
-from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
 
 from divsbl.arrays import Bools, Floats
+from divsbl.kernel import kernel
 
 _SLICE = 2**18
 _SSIM_WINDOW = 7
-_SSIM_BLOCK = 40, 200
 # The paper's C₁ and C₂, which steady the ratios where a window is dark or flat.
 _SSIM_DARK, _SSIM_FLAT = 0.01**2, 0.03**2
 _LEAST_SQUARED_ERROR = 1e-16  # the rounding of single precision
@@ -52,40 +50,44 @@ def ssim(estimate: Floats, truth: Floats) -> float:
     window = min(_SSIM_WINDOW, *truth.shape[:2])
     if window % 2 == 0:
         window -= 1
-    total, count = 0.0, 0
-    for scores in _ssim_blocks(estimate, truth, window):
-        total += float(scores.sum())
-        count += scores.size
-    return total / count
+    channels, total = truth[0, 0].size, 0.0
+    rows = max(1, _SLICE // truth[0].size)
+    for top in range(0, len(truth) - window + 1, rows):
+        a, b = (side[top : top + rows + window - 1] for side in (estimate, truth))
+        flat = (np.ascontiguousarray(side, float).reshape(len(side), -1) for side in (a, b))
+        total += _summed_ssim(*flat, window, channels)
+    return total / ((len(truth) - window + 1) * (truth.shape[1] - window + 1) * channels)
 
 
-def _ssim_blocks(estimate: Floats, truth: Floats, window: int) -> Iterator[Floats]:
-    """The score of each window, in blocks that fit the cache."""
-    unbiased = window**2 / max(window**2 - 1, 1)
-    down, across = _SSIM_BLOCK
-    tops = range(0, len(truth) - window + 1, down)
-    lefts = range(0, truth.shape[1] - window + 1, across)
-    for top, left in itertools.product(tops, lefts):
-        block = np.s_[top : top + down + window - 1, left : left + across + window - 1]
-        a, b = estimate[block].astype(float), truth[block].astype(float)
-        mean_a, mean_b, squares, product = (
-            _window_means(values, window) for values in (a, b, a * a + b * b, a * b)
-        )
-        means, mean_squares = mean_a * mean_b, mean_a**2 + mean_b**2
-        brightness = (2 * means + _SSIM_DARK) / (mean_squares + _SSIM_DARK)
-        spread = unbiased * (squares - mean_squares) + _SSIM_FLAT
-        yield brightness * (2 * unbiased * (product - means) + _SSIM_FLAT) / spread
-
-
-def _window_means(values: Floats, window: int) -> Floats:
-    """Over each square that lies inside. Adding shifted copies vectorises; a running sum cannot."""
-    for _ in ("down", "across"):
-        total = values[: len(values) - window + 1].copy(order="K")
-        for shift in range(1, window):
-            total += values[shift : shift + len(total)]
-        values = total.swapaxes(0, 1)
-    values *= 1 / window**2
-    return values
+@kernel
+def _summed_ssim(a: Floats, b: Floats, window: int, channels: int) -> float:
+    """Over all windows that lie inside. In a row of `a` and `b`, the channels alternate."""
+    width, area, total = a.shape[1], window * window, 0.0
+    places, unbiased = width - (window - 1) * channels, area / max(area - 1, 1)
+    # Of a, b, a² + b² and ab: the sums down each column of the window, and over all of it.
+    down, sums = np.zeros((4, width)), np.zeros((4, places))
+    for row in range(len(a)):
+        leaving, old = 1.0 if row >= window else 0.0, max(row - window, 0)
+        for j in range(width):
+            p, q, r, s = a[row, j], b[row, j], leaving * a[old, j], leaving * b[old, j]
+            down[0, j] += p - r
+            down[1, j] += q - s
+            down[2, j] += p * p + q * q - r * r - s * s
+            down[3, j] += p * q - r * s
+        if row < window - 1:
+            continue
+        for k in range(4):
+            for shift in range(window):
+                shifted, summed = down[k, shift * channels :], sums[k]
+                for j in range(places):
+                    summed[j] = shifted[j] + (summed[j] if shift else 0.0)
+        for j in range(places):
+            mean_a, mean_b = sums[0, j] / area, sums[1, j] / area
+            means, mean_squares = mean_a * mean_b, mean_a * mean_a + mean_b * mean_b
+            brightness = (2 * means + _SSIM_DARK) / (mean_squares + _SSIM_DARK)
+            spread = unbiased * (sums[2, j] / area - mean_squares) + _SSIM_FLAT
+            total += brightness * (2 * unbiased * (sums[3, j] / area - means) + _SSIM_FLAT) / spread
+    return total
 
 
 def non_zeros(truth: Floats) -> Bools:

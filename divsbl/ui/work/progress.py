@@ -15,8 +15,8 @@ from divsbl.ui.work.jobs import Job
 
 _REFRESH_SECONDS = 1.0
 _POLL_SECONDS = 0.1
-# Each update redraws the page in the browser, so a long wait gets fewer than a short one.
-_REDRAW_POLLS, _SHORT_WAIT_POLLS, _LONG_REDRAW_POLLS = 3, 30, 10
+# Each update redraws the page in a browser that may share the cores with the work.
+_POLLS_AN_UPDATE = 9
 
 # Both belong to one run of a page.
 _corner: ContextVar[Any] = ContextVar("corner", default=None)
@@ -66,7 +66,7 @@ def follow(job: Job, area: Any, enough: Callable[[], bool]) -> None:
     while not job.wait(_POLL_SECONDS) and not enough():
         compat.stop_if_overtaken()
         polls += 1
-        if polls % (_REDRAW_POLLS if polls < _SHORT_WAIT_POLLS else _LONG_REDRAW_POLLS) == 0:
+        if polls % _POLLS_AN_UPDATE == 0:
             for listed, slot in _strip_bars.get({}).items():
                 _draw(slot, listed)
             if not is_in_strip(job):
