@@ -30,8 +30,7 @@ def dashboard(port: int | None, headless: bool, host: str) -> None:
     command += [f"--server.address={host}", f"--server.headless={str(headless).lower()}"]
     if port:
         try:
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            socket.create_server((host, port), family=family).close()
+            _try_to_bind(host, port)
         except OSError as error:
             raise InputError(
                 f"Cannot listen on {host} port {port}. Choose another --port or --host."
@@ -42,3 +41,11 @@ def dashboard(port: int | None, headless: bool, host: str) -> None:
     # In this process, so that the first page need not import the library again.
     sys.argv = command
     runpy.run_module("streamlit", run_name="__main__")
+
+
+def _try_to_bind(host: str, port: int) -> None:
+    """Without listening, since whoever waits for the dashboard would connect to this instead."""
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
+        if sys.platform != "win32":  # there, it would allow a port that is in use
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
+        probe.bind((host, port))
