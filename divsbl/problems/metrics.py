@@ -54,9 +54,9 @@ def ssim(estimate: Floats, truth: Floats) -> float:
     rows = max(1, _SLICE // truth[0].size)
     for top in range(0, len(truth) - window + 1, rows):
         a, b = (side[top : top + rows + window - 1] for side in (estimate, truth))
-        flat = (np.ascontiguousarray(side, float).reshape(len(side), -1) for side in (a, b))
-        total += _summed_ssim(*flat, window, channels)
-    return total / ((len(truth) - window + 1) * (truth.shape[1] - window + 1) * channels)
+        a, b = (np.ascontiguousarray(side, float).reshape(len(side), -1) for side in (a, b))
+        total += _summed_ssim(a, b, window, channels)
+    return float(total / ((len(truth) - window + 1) * (truth.shape[1] - window + 1) * channels))
 
 
 @kernel
