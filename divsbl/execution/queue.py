@@ -28,6 +28,10 @@ _STUCK_SECONDS = 1.0
 _POLL_SECONDS = 0.2
 _NICENESS = 5  # no lower: a thread that gets no time may be holding the interpreter lock
 
+# Set while a server with several cores has a class. Its pages then need the interpreter lock, and
+# a core: work that no page waits for leaves one free.
+crowded = threading.Event()
+
 
 class Priority(Enum):
     """Each value is the seconds for which such work lets others go first, so that none starves."""
@@ -63,6 +67,10 @@ class Caller:
     @property
     def place(self) -> float:
         return self._queued_at + self.priority.value
+
+    @property
+    def is_awaited(self) -> bool:
+        return self.priority in (Priority.INTERACTIVE, Priority.AWAITED)
 
     def count_turn(self, change: int) -> None:
         self._worked, self._counted_at = self.worked, time.monotonic()
@@ -130,9 +138,12 @@ class Queue:
                 rivals = running
                 if turn.caller.priority is Priority.INTERACTIVE:
                     rivals = [t for t in running if t.caller.priority is Priority.INTERACTIVE]
-                moving = sum(now - rival.offered_at < _STUCK_SECONDS for rival in rivals)
-                if moving >= cores or len(rivals) >= MOST_TURNS_A_CORE * cores:
+                moving = [t.caller for t in rivals if now - t.offered_at < _STUCK_SECONDS]
+                if len(moving) >= cores or len(rivals) >= MOST_TURNS_A_CORE * cores:
                     return
+                unhurried = sum(not caller.is_awaited for caller in moving)
+                if crowded.is_set() and not turn.caller.is_awaited and unhurried >= cores - 1:
+                    continue
                 turn.offered_at = now
                 turn.caller.count_turn(+1)
                 turn.granted.set()

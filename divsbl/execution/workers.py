@@ -21,6 +21,7 @@ from divsbl.execution.queue import (
     SLICE_SECONDS,
     Priority,
     core_count,
+    crowded,
     current_turn,
     taking_turns,
 )
@@ -39,9 +40,6 @@ _UNFINISHED_PER_WORKER = 2
 _HELD_PER_WORKER = 16
 _MOST_ATTEMPTS = 2
 _USUAL_NICENESS, _MOST_RESERVED = 5, 4
-
-# Set while a server has a class, whose pages need the interpreter lock.
-crowded = threading.Event()
 
 _POOL = Pool(_USUAL_NICENESS, ("divsbl",))
 # For a class's interactive work, which the system must put before all other workers.

@@ -80,6 +80,18 @@ def test_long_work_gives_way_at_a_checkpoint_and_then_goes_on(start, priority):
     wait_until(lambda: len(beats) > before)
 
 
+@pytest.mark.parametrize("is_a_class", [False, True])
+def test_in_a_class_work_that_nobody_waits_for_leaves_a_core_free(monkeypatch, is_a_class):
+    monkeypatch.setattr(queue, "core_count", lambda: 2)
+    monkeypatch.setattr(queue, "_STUCK_SECONDS", PATIENCE)
+    monkeypatch.setattr(queue.crowded, "is_set", lambda: is_a_class)
+    fresh, priorities = queue.Queue(), (Priority.EXTRA, Priority.BACKGROUND, Priority.AWAITED)
+    turns = [queue.Turn(Caller(priority)) for priority in priorities]
+    for turn in turns:
+        fresh.enter(turn)
+    assert [turn.granted.is_set() for turn in turns] == [True, not is_a_class, is_a_class]
+
+
 def test_work_that_has_waited_long_enough_goes_first():
     patient = Caller(Priority.BACKGROUND, _queued_at=0)
     assert Caller(_queued_at=11).place < patient.place < Caller(_queued_at=13).place
