@@ -73,9 +73,10 @@ def recover_in_strips(
     needed = Strip.holding(scene.indices if only_piece is None else [only_piece], scene.cutting)
     parts = [part for part in parts if all(part.within(needed))]
 
-    started = work_clock()
     with heartbeat(lambda: progress(0, assembly.canvas)):
-        learned = method.learn(observe_sample(scene, method.sample_size, known_noise), options)
+        sample = observe_sample(scene, method.sample_size, known_noise)
+        started = work_clock()
+        learned = method.learn(sample, options)
     assembly.seconds = work_clock() - started
     solver = _StripSolver(method.run, learned, options, with_std)
     work = _Work(scene, solver, method.margin(scene.cutting), known_noise, kept, is_small, assembly)
@@ -119,20 +120,13 @@ class _Work:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def recover(self, own: Strip) -> None:
+        measured = self.scene.observe(*self._widened(own), self.known_noise)
         if crowded.is_set():
-            (solved,) = ordered_map(_StripSolver.solve, self.solver, [self.measured(own)], 1)
+            (solved,) = ordered_map(_StripSolver.solve, self.solver, [measured], 1)
             self.enter(own, *solved)
             return
         report = partial(self._paste, own, self.assembly.canvas) if self.is_small else None
-        self.enter(own, *self.solver.solve(self.measured(own), report))
-
-    def measured(self, own: Strip) -> Observation:
-        """The strip with its margins."""
-        started = work_clock()
-        measured = self.scene.observe(*self._widened(own), self.known_noise)
-        with self.lock:
-            self.assembly.seconds += work_clock() - started
-        return measured
+        self.enter(own, *self.solver.solve(measured, report))
 
     def enter(self, own: Strip, found: Recovered, seconds: float) -> None:
         assembly = self.assembly

@@ -6,7 +6,7 @@ import time
 from dataclasses import replace
 from itertools import pairwise
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Floats, ceil_div
 from divsbl.execution.forecast import Duration
 from divsbl.execution.worker import load_kernels
 from divsbl.execution.workers import core_count, ordered_map
@@ -17,7 +17,7 @@ from divsbl.pipelines.strips import strips
 from divsbl.problems.problem import Problem
 from divsbl.solvers.uncertainty import sample_variance
 
-_SAMPLED_PIECES = 16
+_SAMPLED_PIECES, _MEASURED_PLACES = 16, 64
 # No further piece is tried after this much CPU time, unless fewer than the least were tried.
 _TRIAL_SECONDS = 0.3
 _LEAST_PIECES = 4
@@ -96,6 +96,18 @@ def _one_piece(solver: Solver, problem: Problem, basis: Floats | None) -> Durati
     if "std" in solver.entry.gives:
         sample_variance(problem.phi, result, basis)
     return Duration(time.thread_time() - started)
+
+
+def measuring_seconds(scene: Scene) -> float:
+    """For one piece of a strip, which a method's own time leaves out."""
+    if not scene.operator_type.is_piecewise:  # then the scene is measured once for all methods
+        return 0.0
+    scene.observe(range(1), range(1))  # the first also builds what they share
+    cutting = scene.cutting
+    rows = range(min(ceil_div(_MEASURED_PLACES, cutting.columns), cutting.rows))
+    started = time.thread_time()
+    pieces = len(scene.observe(rows).y)
+    return (time.thread_time() - started) / pieces
 
 
 def scaled_duration(scene: Scene, solver: Solver, sample: Scene, sample_seconds: float) -> Duration:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter1d
 
 import divsbl
+from divsbl.pipelines import assembly, timing
 from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, recover
 from divsbl.pipelines.scene import RecordedScene
@@ -265,3 +266,22 @@ def test_filling_a_series_without_gaps_returns_it(series, method):
     run = divsbl.reconstruct(series, method, fill_gaps=True, details=True)
     assert np.array_equal(run.estimate, series)
     assert run.metrics["gaps"] == 0 and not run.std.any()
+
+
+def test_methods_share_their_measurements_and_none_is_timed_for_taking_them(monkeypatch):
+    """On a clock that counts the pieces that were measured."""
+    measured, add_noise = [], Sensing.add_noise
+
+    def counting(sensing, clean, pieces):
+        measured.extend(pieces)
+        return add_noise(sensing, clean, pieces)
+
+    monkeypatch.setattr(Sensing, "add_noise", counting)
+    monkeypatch.setattr(assembly, "work_clock", measured.__len__)
+    monkeypatch.setattr(timing.time, "thread_time", measured.__len__)
+    scene, solver = scene_of("image"), Solver.create("linear", {})
+    first, second = (recover(scene, solver, workers=1) for _ in range(2))
+    assert sorted(measured) == list(range(scene.count))
+    assert first.metrics["seconds"] == second.metrics["seconds"] == 0
+    assert np.array_equal(first.estimate, second.estimate)
+    assert timing.measuring_seconds(scene_of("image")) == 1

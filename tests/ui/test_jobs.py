@@ -246,14 +246,16 @@ def test_on_a_busy_server_the_page_is_drawn_with_what_is_done_and_then_again(gat
     assert [method for method, _ in gate.starts] == ["sbl", "least-norm"]
 
 
-def test_a_whole_scene_method_is_timed_at_the_usual_size_however_small_the_view(monkeypatch):
+@pytest.mark.parametrize(("shown", "timed"), [(32, 512), (160, 160)])
+def test_a_whole_file_is_timed_by_the_view_unless_that_is_small(monkeypatch, shown, timed):
     sizes = []
 
     def note_sizes(scene, solver, sample, seconds):
-        sizes.append((scene.truth.shape[1], sample.truth.shape[1]))
+        sizes.append((scene.truth.shape[1], sample.truth.shape[1], round(seconds / sample.count)))
         return Duration(1800)
 
     monkeypatch.setattr(methods, "scaled_duration", note_sizes)
-    app = open_page("Image", methods="linear", size=32)
-    assert sizes == [(640, 512)]
+    monkeypatch.setattr(methods, "measuring_seconds", lambda _: 1000)
+    app = open_page("Image", methods="linear", size=shown)
+    assert sizes == [(640, timed, 1000)]
     assert labelled(app.button, "Show the whole picture").label.endswith("(about 30 min)")

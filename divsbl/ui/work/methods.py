@@ -10,7 +10,12 @@ from divsbl.execution.forecast import Duration
 from divsbl.execution.worker import load_kernels
 from divsbl.pipelines.engine import Reconstruction, recover, refusal
 from divsbl.pipelines.recipe import Recipe
-from divsbl.pipelines.timing import piecewise_duration, scaled_duration, worst_seconds
+from divsbl.pipelines.timing import (
+    measuring_seconds,
+    piecewise_duration,
+    scaled_duration,
+    worst_seconds,
+)
 from divsbl.solvers.registry import label
 from divsbl.ui.state.workbench import Step, Workbench
 from divsbl.ui.work import jobs
@@ -87,7 +92,7 @@ def _duration(bench: Workbench, recipe: Recipe, step: Step) -> Duration:
     # The pace changes little from one setting to the next, so near ones share a measurement.
     sensing = recipe.values["sensing"], round(recipe.values["sample_rate"], 1), usual.scene.n
     key = "pace", recipe.source_key, step.solver, sensing, usual.scene.shape
-    solving, scoring = bench.results.remember(key, partial(_seconds, bench, usual))
+    solving, scoring = bench.results.remember(key, partial(_seconds, bench, usual, step))
     growth = math.prod(step.scene.shape) / math.prod(usual.scene.shape)
     return scaled_duration(step.scene, step.solver, usual.scene, solving) + Duration(
         growth * scoring
@@ -105,12 +110,16 @@ def _step_to_time(bench: Workbench, recipe: Recipe, method: str) -> Step:
     return bench.steps(Recipe.create(bench.kind, kept | {"methods": method}, recipe.uploads))[0]
 
 
-def _seconds(bench: Workbench, step: Step) -> tuple[float, float]:
-    """Of the solver, summed over cores, and of scoring its result, which one core does."""
+def _seconds(bench: Workbench, step: Step, whole: Step) -> tuple[float, float]:
+    """Of measuring and solving `step`, summed over cores, and of scoring it, which one core does.
+
+    A small scene keeps its measurements, so their pace is taken from the `whole` one.
+    """
     run = bench.results.get(step.key) or recover(step.scene, step.solver, details=1)
     if (step.method, bench.kind) not in _TIMED_BEFORE:
         run = recover(step.scene, step.solver, details=1)
         _TIMED_BEFORE.add((step.method, bench.kind))
+    measuring = step.scene.count * measuring_seconds(whole.scene)
     started = time.thread_time()
     step.scene.finish(run.estimate.copy())
-    return run.metrics["seconds"], time.thread_time() - started
+    return measuring + run.metrics["seconds"], time.thread_time() - started
