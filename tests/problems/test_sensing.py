@@ -14,7 +14,7 @@ from divsbl.pipelines.api import make_scene
 from divsbl.pipelines.engine import Solver, recover
 from divsbl.pipelines.scene import RecordedScene
 from divsbl.problems.cutting import Frames, Patches, add_block, even_length
-from divsbl.problems.sensing import Sensing, sensings_of
+from divsbl.problems.sensing import SENSINGS, Sensing, sensings_of
 
 RNG = np.random.default_rng(0)
 DATA = {
@@ -285,3 +285,15 @@ def test_methods_share_their_measurements_and_none_is_timed_for_taking_them(monk
     assert first.metrics["seconds"] == second.metrics["seconds"] == 0
     assert np.array_equal(first.estimate, second.estimate)
     assert timing.measuring_seconds(scene_of("image")) == 1
+
+
+def test_only_mixtures_can_outnumber_the_values():
+    rows = {name: Sensing(sensing=name, sample_rate=2).rows(10) for name in SENSINGS}
+    assert rows == {
+        "gaussian": 20,
+        "binary": 20,
+        "blur": 20,
+        "missing": 10,
+        "fourier": 10,
+        "mri": 10,
+    }

@@ -12,12 +12,7 @@ class Fourier(Matrix):
     label = "Fourier"
     description = "The strength of one random frequency, as in an MRI scanner."
     kinds = ("signal",)
-    loses_frequencies = True
-
-    @classmethod
-    def rows(cls, sample_rate: float, n: int) -> int:
-        """There are only n frequencies to choose from."""
-        return min(super().rows(sample_rate, n), n)
+    is_subset = loses_frequencies = True
 
     @classmethod
     def sample(cls, request: Request) -> Self:

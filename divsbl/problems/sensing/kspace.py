@@ -35,13 +35,9 @@ class KSpace(Operator):
     sentence = "A simulated scanner keeps {share} of the picture's frequencies (its k-space)."
     kinds = ("image",)
     is_piecewise = is_shared = False
+    is_subset = True
 
     sampled: Bools
-
-    @classmethod
-    def rows(cls, sample_rate: float, n: int) -> int:
-        """The frequencies that are kept, over the number of columns."""
-        return min(super().rows(sample_rate, n), n)
 
     @classmethod
     def draw(

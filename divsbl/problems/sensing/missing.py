@@ -26,15 +26,10 @@ class Selection(Operator):
     description = "One of the values itself. The rest are lost."
     sentence = "Each {piece} keeps {m} of its {values}, and the rest are missing."
     is_shared = False
-    is_local = keeps_samples = True
+    is_local = is_subset = keeps_samples = True
 
     kept: Ints
     n: int
-
-    @classmethod
-    def rows(cls, sample_rate: float, n: int) -> int:
-        """There are only n samples to keep."""
-        return min(super().rows(sample_rate, n), n)
 
     @classmethod
     def draw(

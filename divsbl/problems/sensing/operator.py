@@ -37,6 +37,7 @@ class Operator(ABC):
     is_random_matrix: ClassVar[bool] = False  # with independent entries, as message passing assumes
     is_local: ClassVar[bool] = False  # each measurement is taken at, or around, one place
     keeps_samples: ClassVar[bool] = False  # the measurements are samples themselves
+    is_subset: ClassVar[bool] = False  # of the n samples or frequencies, so it has n rows at most
     loses_frequencies: ClassVar[bool] = False  # some of them altogether
     has_mean_mode: ClassVar[bool] = False  # its largest singular vector is nearly a piece's mean
     allows_overlap: ClassVar[bool] = False  # of frames: it need not act on the samples as recorded
@@ -46,7 +47,8 @@ class Operator(ABC):
     @classmethod
     def rows(cls, sample_rate: float, n: int) -> int:
         """M: how many measurements a piece of n samples gives."""
-        return max(1, round(sample_rate * n))
+        m = max(1, round(sample_rate * n))
+        return min(m, n) if cls.is_subset else m
 
     @classmethod
     @abstractmethod
