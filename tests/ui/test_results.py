@@ -151,3 +151,11 @@ def test_the_cache_drops_the_least_recently_used_by_their_bytes():
         cache.get(0)
     assert cache.used <= 100_000
     assert [key for key in range(10) if cache.get(key) is not None] == [0, 7, 8, 9]
+
+
+def test_a_result_that_arrives_as_its_owner_leaves_is_not_kept(monkeypatch):
+    results = Results()
+    results.make_private()
+    monkeypatch.setattr("divsbl.ui.state.cache.weight", lambda _: results.close() or 1)
+    results.put("mine", "secret")
+    assert results.get("mine") is None

@@ -40,8 +40,9 @@ class Results:
         return SHARED.get((_EVERYONE, key))
 
     def put(self, key: Hashable, value: Any) -> None:
-        if not self._is_closed:
-            SHARED.put((self._owner, key), value)
+        SHARED.put((self._owner, key), value)
+        if self._is_closed:  # asked afterwards, since another thread may close it at any moment
+            self.close()
 
     def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """For what is quick to make, such as a picture's PNG. Solving is a task."""
