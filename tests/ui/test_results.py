@@ -159,3 +159,8 @@ def test_a_result_that_arrives_as_its_owner_leaves_is_not_kept(monkeypatch):
     monkeypatch.setattr("divsbl.ui.state.cache.weight", lambda _: results.close() or 1)
     results.put("mine", "secret")
     assert results.get("mine") is None
+
+
+def test_a_link_to_a_missing_upload_leaves_nothing_of_it_on_the_sample():
+    app = open_page("Signal", source="upload", robust="true", basis="dct", snr=30, **QUICK)
+    assert set(app.query_params) == {"snr", *QUICK}

@@ -130,7 +130,7 @@ class Workbench:
         slot = {UPLOAD: UPLOAD, MEASUREMENTS: "phi"}.get(self.store["source"])
         if slot and slot not in self.uploads:
             notify(_NO_FILE_ANY_MORE if visitor.current().came_back else _NO_FILE_FOR_A_STRANGER)
-            self.store.reset("source", "whole", "full", "column", "start", "first", "piece")
+            self.store.reset("source", "column", *_OF_ONE_SOURCE)
 
     def restore(
         self,
