@@ -14,7 +14,6 @@ from divsbl.plots import pictures
 from divsbl.plots.kept import as_kept
 from divsbl.plots.sound import RANGE_DB, Heard, envelope, overview, sounds
 from divsbl.ui.components import number_in
-from divsbl.ui.views import picture_views, player
 from tests.support.charts import well_laid_out
 from tests.support.pages import captions, labelled, open_page, ran, traces
 from tests.ui.test_pages import scores
@@ -22,20 +21,6 @@ from tests.ui.test_pages import scores
 PICTURE = {"size": 64, "window": 32, "window_x": 1.0, "sensing": "missing"}
 SOUND = {"start": 0.5, "duration": 0.2, "frame": 120, "stretch": 0.03, "stretch_at": 0.25}
 EIGHT_BITS = 0.6 / 255
-
-
-@pytest.fixture
-def files(monkeypatch):
-    """Every file that a page serves, by its address."""
-    found = {}
-
-    def served(content, mimetype, name):
-        found[name] = content
-        return name
-
-    for module in (picture_views, player):
-        monkeypatch.setattr(module, "served", served)
-    return found
 
 
 def component(app, key):

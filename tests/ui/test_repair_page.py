@@ -13,7 +13,7 @@ from PIL import Image
 import divsbl
 from divsbl.media.export import to_bytes, write_picture, write_sound
 from divsbl.ui.components.chart import Point
-from divsbl.ui.views import player, repair_picture, repair_report, repair_wave
+from divsbl.ui.views import repair_picture, repair_wave
 from tests.support.charts import figures
 from tests.support.pages import (
     captions,
@@ -29,23 +29,6 @@ from tests.support.pages import (
 RATE = 8000
 TONE = 0.9 * np.sin(np.arange(2400) * 0.1731) + 0.2 * np.sin(np.arange(2400) * 0.41)
 EIGHT_BITS = 0.6 / 255
-
-
-@pytest.fixture
-def files(monkeypatch):
-    """What the page serves or offers to save, by name."""
-    found = {}
-
-    def served(content, mimetype, name):
-        found[name] = content
-        return name
-
-    for module in (repair_picture, player):
-        monkeypatch.setattr(module, "served", served)
-    monkeypatch.setattr(
-        repair_report, "save_button", lambda _, name, make, holds: found.update({name: make()})
-    )
-    return found
 
 
 @pytest.fixture

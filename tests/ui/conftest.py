@@ -1,0 +1,3 @@
+from tests.support.files import files
+
+__all__ = ["files"]
