@@ -9,13 +9,14 @@ import pytest
 import soundfile
 
 import divsbl
+from divsbl.media.export import to_bytes
 from divsbl.pipelines.api import make_scene
 from divsbl.plots import pictures
 from divsbl.plots.kept import as_kept
 from divsbl.plots.sound import RANGE_DB, Heard, envelope, overview, sounds
 from divsbl.ui.components import number_in
 from tests.support.charts import well_laid_out
-from tests.support.pages import captions, labelled, open_page, ran, traces
+from tests.support.pages import captions, labelled, open_page, ran, traces, upload
 from tests.ui.test_pages import scores
 
 PICTURE = {"size": 64, "window": 32, "window_x": 1.0, "sensing": "missing"}
@@ -186,3 +187,14 @@ def test_heat_maps_share_one_scale_from_black_to_yellow():
 def test_only_numbers_in_range_are_taken_from_the_browser():
     sent = [{"x": 0.3}, {"x": 7}, {"x": -1}, {"x": "1"}, {"x": float("nan")}, {}, None]
     assert [number_in(message, "x", 1.0) for message in sent] == [0.3, 1, 0, 0, 0, 0, 0]
+
+
+def test_an_uploaded_sound_opens_on_its_loudest_few_seconds(monkeypatch):
+    monkeypatch.setattr("divsbl.ui.pages.audio._body", lambda _: None)
+    app = open_page("Audio")
+    for rate, channels, seconds in ((44_100, 2, 3), (8000, 1, 10)):
+        samples = np.full(((seconds + 2) * rate, channels), 0.1)
+        samples[rate:-rate] = 0.5
+        upload(app, "Use your own", "a.wav", to_bytes(soundfile.write, samples, rate, format="WAV"))
+        settings = app.session_state["visitor"].settings["audio"]
+        assert (settings["start"], settings.get("duration", 10)) == (1, seconds)

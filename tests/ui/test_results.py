@@ -164,3 +164,19 @@ def test_a_result_that_arrives_as_its_owner_leaves_is_not_kept(monkeypatch):
 def test_a_link_to_a_missing_upload_leaves_nothing_of_it_on_the_sample():
     app = open_page("Signal", source="upload", robust="true", basis="dct", snr=30, **QUICK)
     assert set(app.query_params) == {"snr", *QUICK}
+
+
+def test_a_setting_that_changes_elsewhere_gets_a_new_widget_and_hides_the_old():
+    def hiding():
+        return [
+            part.proto.body for part in app.get("html") if " ~ .st-key-signal" in part.proto.body
+        ]
+
+    app = open_page("Signal", **QUICK)
+    ran(labelled(app.slider, "Sample rate").set_value(0.4))
+    assert labelled(app.slider, "Sample rate").key == "signal/sample_rate" and not hiding()
+    app.session_state["visitor"].settings["signal"]["sample_rate"] = 0.3
+    new = labelled(ran(app).slider, "Sample rate")
+    assert (new.key, new.value) == ("signal/sample_rate/1", 0.3)
+    rule = ".st-key-signal-sample_rate-1 ~ .st-key-signal-sample_rate {display: none}"
+    assert hiding() == [f"<style>{rule}</style>"]
