@@ -1,6 +1,6 @@
 """The controls that say how a table is read."""
 
-from tests.support.pages import labelled, open_page, ran, upload
+from tests.support.pages import captions, labelled, open_page, ran, upload
 
 PAIRS = "".join(f"{k * k % 7},{k % 9 + 1}5\n" for k in range(12)).encode()
 WHOLE_PARTS = [k * k % 7 for k in range(12)]
@@ -50,3 +50,15 @@ def test_one_click_chooses_another_column():
         ran(app.button(key).click())
         assert marked() == [name]
         assert app.query_params["column"] in (name, [name])
+
+
+def test_repair_has_the_same_controls_and_opens_on_the_column_with_gaps():
+    rows = [f"{k * k % 7};{'' if k == 5 else k**3 % 11}" for k in range(12)]
+    content = "\n".join(["1;2;3;4", *rows]).encode()
+    app = upload(open_page("Repair", source="ecg-gaps"), "Mend your own", "a.csv", content)
+    assert "Row 1 has 4 cells" in app.error[0].value
+    ran(labelled(app.number_input, "Rows to skip").set_value(1))
+    assert not app.error and "Missing: 1 of 12 values" in captions(app)
+    ran(labelled(app.text_input, "Missing value").set_value("8"))
+    assert "Missing: 2 of 12 values" in captions(app)
+    assert {"skip_rows", "missing_value", "column"} <= set(app.query_params)

@@ -35,6 +35,22 @@ def column_picker(store: Store, table: Table) -> None:
                     _column(store, table, name, f"column/{place}", name == chosen)
 
 
+def column_list(store: Store, table: Table, place: str) -> None:
+    """A list of all the signals, if there are several. A choice resets the setting `place`."""
+    if store["column"] not in table.columns:
+        store.reset("column")
+    chosen = store["column"] or table.column_name(None)
+    if len(names := list(dict.fromkeys([*table.signals, chosen]))) > 1:
+        store.widget(
+            st.selectbox,
+            "column",
+            lambda _: chosen,
+            then=lambda: store.reset(place),
+            options=names,
+            format_func=shell.printable,
+        )
+
+
 def _column(store: Store, table: Table, name: str, key: str, is_chosen: bool) -> None:
     def choose() -> None:
         store.update({"column": name})

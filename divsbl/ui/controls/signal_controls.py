@@ -15,6 +15,7 @@ from divsbl.problems.transforms import BASES
 from divsbl.solvers.registry import find
 from divsbl.ui import shell
 from divsbl.ui.controls import sidebar as controls
+from divsbl.ui.controls.column_picker import column_list
 from divsbl.ui.controls.examples import Examples, example_picker
 from divsbl.ui.controls.table_upload import table_upload
 from divsbl.ui.state import visitor
@@ -124,19 +125,8 @@ def _use(bench: Workbench, upload: Upload) -> None:
 
 
 def _column_controls(bench: Workbench) -> None:
-    store, table = bench.store, bench.uploads[UPLOAD].data
-    if store["column"] not in table.columns:
-        store.reset("column")
-    names = list(dict.fromkeys([*table.signals, store["column"] or table.signals[0]]))
-    if len(names) > 1:
-        store.widget(
-            st.selectbox,
-            "column",
-            lambda name: name or names[0],
-            then=lambda: store.reset("first"),
-            options=names,
-            format_func=shell.printable,
-        )
+    store = bench.store
+    column_list(store, bench.uploads[UPLOAD].data, "first")
     if store["fill_gaps"] and has_gaps(bench):
         store.control("fill_gaps")
 

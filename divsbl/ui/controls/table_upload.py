@@ -43,29 +43,19 @@ class _Attempt:
 def table_upload(
     bench: Workbench, slot: str, label: str, accept: Callable[[Upload], None], **look: Any
 ) -> None:
-    """Draw the uploader, notes, preview and reading controls of one slot.
-
-    `accept` checks an upload and puts it in its slot. It is called for a new file, and again
-    whenever the controls change how the file is read.
-    """
-    file_slot = _Slot(bench, slot, accept)
+    """Draw the uploader, notes, preview and reading controls of one of the Signal page's slots."""
+    file_slot = TableSlot(bench.store, bench.uploads, slot, accept)
     key = "signal/file" if slot == UPLOAD else f"signal/{slot} file"
     receive(st.file_uploader, label, key, file_slot.take, **look)
-    if (file := file_slot.file_in_hand()) is None:
+    if file_slot.draw_attempt() or slot not in bench.recipe.uploads:
         return
-    if file_slot.memory.controls_changed:
-        file_slot.read(file.name, file.content)
-        st.rerun()
-    if isinstance(file, _Attempt):
-        st.error(shell.as_text(f"{file.name}: {file.error}"))
-        _details(file_slot, file, None)
-    elif slot in bench.recipe.uploads:
-        notes = list(file.notes)
-        if slot == UPLOAD:
-            notes += _pick_column(bench.store, file.data)
-        for note in notes[:_MOST_NOTES]:
-            st.caption(shell.as_text(note))
-        _details(file_slot, file, file.data)
+    file = bench.uploads[slot]
+    notes = list(file.notes)
+    if slot == UPLOAD:
+        notes += _pick_column(bench.store, file.data)
+    for note in notes[:_MOST_NOTES]:
+        st.caption(shell.as_text(note))
+    reading_controls(file_slot, file, preview=not (slot == UPLOAD and _has_picker(file.data)))
 
 
 def _has_picker(table: Table) -> bool:
@@ -89,38 +79,51 @@ class _Memory:
     controls_changed: bool = False
 
 
-class _Slot:
-    """One of a page's table files, and any file that failed to take its place."""
+class TableSlot:
+    """One of a page's table files, and any file that failed to take its place.
 
-    def __init__(self, bench: Workbench, name: str, accept: Callable[[Upload], None]) -> None:
-        self.bench, self.name, self._accept = bench, name, accept
-        self.memory = kept(f"table slot/{name}", _Memory)
+    `accept` checks an upload and puts it in `uploads`. It is called for a new file, and again
+    whenever the controls change how the file is read.
+    """
+
+    def __init__(
+        self, store: Store, uploads: dict[str, Upload], name: str, accept: Callable[[Upload], None]
+    ) -> None:
+        self.store, self.uploads, self.name, self._accept = store, uploads, name, accept
+        self.memory = kept(f"table slot/{store.scope}/{name}", _Memory)
 
     def take(self, name: str, content: bytes) -> None:
         # Settings made for another file would misread this one. Those from a link are kept.
-        if self.memory.has_had_a_file or self.name in self.bench.uploads:
-            _choose(self.bench.store, self.name, Reading())
+        if self.memory.has_had_a_file or self.name in self.uploads:
+            _choose(self.store, self.name, Reading())
         self.memory.has_had_a_file = True
-        self.read(name, content)
+        self._read(name, content)
 
-    def read(self, name: str, content: bytes) -> None:
+    def _read(self, name: str, content: bytes) -> None:
         self.memory.attempt, self.memory.controls_changed = None, False
-        reading = _chosen(self.bench.store, self.name)
-        kind = GROUPS if self.name == GROUPS else self.bench.kind
+        reading = _chosen(self.store, self.name)
+        kind = GROUPS if self.name == GROUPS else "signal"
         try:
             self._accept(Upload.read(kind, name, content, reading))
         except InputError as error:
             if not _has_cells(content):
                 raise
-            held = self.bench.uploads.get(self.name)
+            held = self.uploads.get(self.name)
             self.memory.attempt = _Attempt(name, content, reading, str(error), held)
 
-    def file_in_hand(self) -> Upload | _Attempt | None:
-        """The file that the controls apply to: one that failed, until the slot changes under it."""
-        held = self.bench.uploads.get(self.name)
+    def draw_attempt(self) -> bool:
+        """Apply changed controls. Then draw any file that failed, and say whether there is one."""
+        held = self.uploads.get(self.name)
         if self.memory.attempt and self.memory.attempt.beside is not held:
             self.discard_attempt()
-        return self.memory.attempt or held
+        attempt = self.memory.attempt
+        if self.memory.controls_changed and (file := attempt or held):
+            self._read(file.name, file.content)
+            st.rerun()
+        if attempt:
+            st.error(shell.as_text(f"{attempt.name}: {attempt.error}"))
+            reading_controls(self, attempt)
+        return attempt is not None
 
     def discard_attempt(self) -> None:
         self.memory.attempt = None
@@ -152,8 +155,10 @@ def _has_cells(content: bytes) -> bool:
     return bool(content) and kind_of(form) == "table" and form not in ("npy", "npz", "mat", "hdf5")
 
 
-def _details(slot: _Slot, file: Upload | _Attempt, table: Table | None) -> None:
-    _choose(slot.bench.store, slot.name, file.reading)
+def reading_controls(slot: TableSlot, file: Upload | _Attempt, preview: bool = True) -> None:
+    """A fold with the controls, the file's first lines and, with `preview`, what they became."""
+    table: Table | None = file.data if isinstance(file, Upload) else None
+    _choose(slot.store, slot.name, file.reading)
     has_cells = _has_cells(file.content)
     title = "Preview, and how to read the file" if has_cells else "Preview of the file"
     with st.expander(title, expanded=table is None or bool(file.reading.changed())):
@@ -162,7 +167,7 @@ def _details(slot: _Slot, file: Upload | _Attempt, table: Table | None) -> None:
                 _controls(slot)
             _missing_value_control(slot)
         is_text = _format(file.content) == "text"
-        has_preview = table and not (slot.name == UPLOAD and _has_picker(table))
+        has_preview = table is not None and preview
         left, right = st.columns(2) if is_text and has_preview else (st.container(), st.container())
         if is_text:
             left.caption("The file starts with these rows:")
@@ -197,8 +202,8 @@ def _first_lines(content: bytes) -> str:
     return "\n".join(line[:_LINE_LENGTH] for line in text.split("\n")[:_PREVIEW_LINES])
 
 
-def _controls(slot: _Slot) -> None:
-    store = slot.bench.store
+def _controls(slot: TableSlot) -> None:
+    store = slot.store
     for name, offered in (("separator", SEPARATORS), ("decimal", DECIMAL_MARKS)):
         setting = reading_setting(slot.name, name)
         values = list(dict.fromkeys([None, *offered, store[setting]]))
@@ -215,8 +220,8 @@ def _controls(slot: _Slot) -> None:
         )
 
 
-def _missing_value_control(slot: _Slot) -> None:
-    store, setting = slot.bench.store, reading_setting(slot.name, "missing_value")
+def _missing_value_control(slot: TableSlot) -> None:
+    store, setting = slot.store, reading_setting(slot.name, "missing_value")
     store.widget(
         st.text_input,
         setting,

@@ -1,11 +1,19 @@
 """The Repair page: a sound, a picture or a series that is really damaged."""
 
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
 import streamlit as st
 
+from divsbl.errors import InputError
 from divsbl.media.identify import identify
+from divsbl.media.tables.table import Table
 from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.upload import Upload
 from divsbl.ui import shell
+from divsbl.ui.controls.column_picker import column_list
+from divsbl.ui.controls.table_upload import TableSlot, reading_controls
 from divsbl.ui.controls.uploads import receive
 from divsbl.ui.state.address import adopt, link_parameters
 from divsbl.ui.state.repair_bench import RepairBench, hand_to_repair
@@ -18,6 +26,7 @@ _EXAMPLES = {
     "scratched-photo": "Scratched photo",
     "ecg-gaps": "ECG with gaps",
 }
+_SEARCHED_COLUMNS = 20
 _FILES = "A clipped recording, a scratched photo, or a table with gaps."
 _NO_FILE = (
     "This link used an uploaded file, which stays with its owner and is dropped soon after their "
@@ -37,15 +46,21 @@ def show() -> None:
         if store["source"] == UPLOAD and UPLOAD not in bench.uploads:
             notify(_NO_FILE)
             store.changed.clear()
-        with shell.upload_area(), st.container(key="upload-row"):
-            receive(st.file_uploader, "Mend your own file", "repair/file", _take, help=_FILES)
+        slot = TableSlot(store, bench.uploads, UPLOAD, partial(_use_table, bench))
+        with shell.upload_area():
+            with st.container(key="upload-row"):
+                take = partial(_take, slot)
+                receive(st.file_uploader, "Mend your own file", "repair/file", take, help=_FILES)
+            is_table = store["source"] == UPLOAD and isinstance(bench.uploads[UPLOAD].data, Table)
+            if not slot.draw_attempt() and is_table:
+                reading_controls(slot, bench.uploads[UPLOAD])
         with st.sidebar:
             _source_picker(bench)
             controls = st.container()
             st.caption(_OURS)
         with controls:
-            if store["source"] == UPLOAD and hasattr(bench.uploads[UPLOAD].data, "series"):
-                _table_controls(bench)
+            if is_table:
+                column_list(store, bench.uploads[UPLOAD].data, "at")
             view = repair_picture if bench.subject.kind == "image" else repair_wave
             view.controls(bench)
         shell.publish(store)
@@ -53,12 +68,28 @@ def show() -> None:
             view.show(bench)
 
 
-def _take(name: str, content: bytes) -> None:
-    kind = identify(content)
-    upload = Upload.read(kind if kind in ("audio", "image") else "signal", name, content)
-    if kind not in ("audio", "image"):
-        upload.data.series()  # a table without one replaces nothing
-    hand_to_repair(upload)
+def _take(slot: TableSlot, name: str, content: bytes) -> None:
+    if (kind := identify(content)) in ("audio", "image"):
+        hand_to_repair(Upload.read(kind, name, content))
+    else:
+        slot.take(name, content)
+
+
+def _use_table(bench: RepairBench, upload: Upload) -> None:
+    """A file that is only read in another way keeps its column, if it still has it."""
+    held, column = bench.uploads.get(UPLOAD), bench.store["column"]
+    if not held or held.content != upload.content or column not in upload.data.columns:
+        column = _first_with_gaps(upload.data)
+    upload.data.series(column)  # a table without one replaces nothing
+    hand_to_repair(upload, column)
+
+
+def _first_with_gaps(table: Table) -> str | None:
+    for name in table.signals[:_SEARCHED_COLUMNS]:
+        with suppress(InputError):
+            if np.isnan(table.series(name).with_gaps()).any():
+                return name
+    return None
 
 
 def _source_picker(bench: RepairBench) -> None:
@@ -66,29 +97,6 @@ def _source_picker(bench: RepairBench) -> None:
     names = _EXAMPLES | ({UPLOAD: "Your file"} if UPLOAD in bench.uploads else {})
 
     def start_afresh() -> None:
-        store.reset(*store.specs.keys() - {"source", "column", "missing_value"})
+        store.reset(*store.specs.keys() - {"source", "column"})
 
     store.choose("source", list(names), st.pills, names.__getitem__, start_afresh, required=True)
-
-
-def _table_controls(bench: RepairBench) -> None:
-    store, table = bench.store, bench.uploads[UPLOAD].data
-    if store["column"] not in table.columns:
-        store.reset("column")
-    names = list(dict.fromkeys([*table.signals, store["column"] or table.column_name(None)]))
-    if len(names) > 1:
-        store.widget(
-            st.selectbox,
-            "column",
-            lambda name: name or table.column_name(None),
-            then=lambda: store.reset("at"),
-            options=names,
-            format_func=shell.printable,
-        )
-    store.widget(
-        st.text_input,
-        "missing_value",
-        lambda mark: mark or "",
-        lambda text: text.strip().lower() or None,
-        placeholder="Automatic",
-    )

@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Any
 
 from divsbl.media.sound.audio import Audio
+from divsbl.media.tables.reading import Reading
 from divsbl.media.tables.series import Series
 from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.repair_examples import EXAMPLES, Example
 from divsbl.pipelines.repair_marks import Progress
-from divsbl.pipelines.upload import READING_SPECS, Upload
-from divsbl.settings import Spec
+from divsbl.pipelines.upload import Upload
+from divsbl.settings import Spec, specs
 from divsbl.ui.state import visitor
 from divsbl.ui.state.store import Store, hand_over, place_of
 from divsbl.ui.work.jobs import Report, Size, Task
@@ -39,7 +40,7 @@ _SPECS = {
     "span": Spec(None, "Close-up (ms)", "Widen it to mark a cough.", int, 1, 10_000),
     "channel": Spec(1, "Channel", "Which one is drawn. All are mended.", int, 1, 10**4),
     "column": Spec(None, "Column or variable", "Whose gaps are filled.", str),
-    "missing_value": READING_SPECS["missing_value"],
+    **specs(Reading),
     "tool": Spec("brush", "Tool", "What a drag does.", str, choices=("brush", "eraser", "move")),
     "brush": Spec(
         _USUAL_BRUSH, "Brush (pixels)", "A little wider than the damage.", int, 1, WIDEST_BRUSH
@@ -77,7 +78,7 @@ def hand_to_repair(upload: Upload, column: str | None = None) -> None:
     for key in marks.keys() - {*EXAMPLES, upload.key}:
         del marks[key]
     settings = {name: spec.default for name, spec in SPECS.items()}
-    settings |= {"source": UPLOAD, "column": column, "missing_value": upload.reading.missing_value}
+    settings |= {"source": UPLOAD, "column": column} | upload.reading.changed()
     if side := max(getattr(upload.data, "shape", ()), default=0):
         settings["brush"] = min(max(side // _BRUSHES_ACROSS, _USUAL_BRUSH), WIDEST_BRUSH)
     hand_over(_SCOPE, **settings)
@@ -97,10 +98,6 @@ class RepairBench:
         upload = self.uploads[UPLOAD]
         if not hasattr(upload.data, "series"):
             return Subject(upload.key, upload.name, upload.data, upload.notes, upload=upload)
-        reading = replace(upload.reading, missing_value=self.store["missing_value"])
-        if reading != upload.reading:
-            upload = Upload.read("signal", upload.name, upload.content, reading)
-            self.uploads[UPLOAD] = upload
         table, column = upload.data, self.store["column"]
         series = table.series(column if column in table.columns else None)
         key, notes = (upload.key, series.name), (*upload.notes, *series.notes(allow_gaps=True))
