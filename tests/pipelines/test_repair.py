@@ -209,3 +209,11 @@ def test_each_example_beats_the_plain_alternative(name):
     example = EXAMPLES[name]()
     score = example.score(divsbl.repair(example.data, example.damaged))
     assert score.gain > 0.5 and score.held > 0.85
+
+
+def test_a_trial_counts_a_value_once_however_often_it_hides_it():
+    (part,) = divsbl.repair(sound(CHORD[:400]), abs(np.arange(400) - 200) < 20).parts
+    assert 39 <= part.trial.hidden <= 400 - 39
+    scratch = abs(np.indices((12, 12))[0] - 5.5) < 1
+    (part,) = divsbl.repair(NOISE[:144].reshape(12, 12) / 9 + 0.5, scratch).parts
+    assert 0 < part.trial.hidden <= 6 * 6  # only the middle of so small a picture is tried

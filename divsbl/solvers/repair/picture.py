@@ -129,8 +129,8 @@ def _halved(canvas: Floats, mask: Bools) -> tuple[Floats, Bools]:
 
 def _trial(canvas: Floats, places: Ints, work: Work) -> tuple[int, Trial | None]:
     """Hide pieces of the damage's own shape beside it, and fill them in each way."""
-    truth, is_hidden, is_real = _shifted_damage(canvas, places)
-    is_unknown = is_hidden | is_real
+    at, is_hidden, is_real = _shifted_damage(canvas, places)
+    truth, is_unknown = canvas.reshape(-1, canvas.shape[2])[at], is_hidden | is_real
     if is_hidden.sum() < FEWEST_HIDDEN or is_unknown.all():
         return SIDES[0], None
     unknown, errors, stds = np.flatnonzero(is_unknown), {}, {}
@@ -143,11 +143,12 @@ def _trial(canvas: Floats, places: Ints, work: Work) -> tuple[int, Trial | None]
     inpaint(guess, unknown)
     plain, side = guess[is_hidden] - truth[is_hidden], min(errors, key=lambda s: rms(errors[s]))
     factor = widening(min(errors[side], plain, key=rms), stds[side][:, None])
-    return side, Trial(int(is_hidden.sum()), rms(errors[side]), BIHARMONIC, rms(plain), factor)
+    hidden = len(np.unique(at[is_hidden]))
+    return side, Trial(hidden, rms(errors[side]), BIHARMONIC, rms(plain), factor)
 
 
-def _shifted_damage(canvas: Floats, places: Ints) -> tuple[Floats, Bools, Bools]:
-    """Tiles from beside the damage, one under another; what to hide in them; their real damage."""
+def _shifted_damage(canvas: Floats, places: Ints) -> tuple[Ints, Bools, Bools]:
+    """The places of tiles beside the damage, stacked; what to hide in them; their real damage."""
     rng, shape = np.random.default_rng(0), np.array(canvas.shape[:2])
     mask = np.zeros(canvas.shape[:2], bool)
     mask.flat[places] = True
@@ -167,9 +168,10 @@ def _shifted_damage(canvas: Floats, places: Ints) -> tuple[Floats, Bools, Bools]
         tile = min((box(centre + shift, size) for shift in shifts), key=lambda b: mask[b].sum())
         is_hidden = np.zeros(size, bool)
         is_hidden[middle] = mask[box(centre, inner)]
-        tiles.append((canvas[tile], is_hidden & ~mask[tile], mask[tile]))
+        rows, columns = np.ogrid[tile]
+        tiles.append((rows * shape[1] + columns, is_hidden & ~mask[tile], mask[tile]))
         unknown += (is_hidden | mask[tile]).sum()
         if unknown > _TRIAL_PIXELS * (1 if len(tiles) >= _TILES // 2 else 8):
             break
-    truth, is_hidden, is_real = map(np.concatenate, zip(*tiles, strict=True))
-    return truth, is_hidden, is_real
+    at, is_hidden, is_real = map(np.concatenate, zip(*tiles, strict=True))
+    return at, is_hidden, is_real

@@ -103,7 +103,7 @@ def _mend_group(
         own = firsts // _SECTION == number
         places, context = spread(firsts[own], lengths[own]), max(_CONTEXT, 4 * longest)
         start = max(places[0] - context, 0)
-        sections.append((recorded[start : places[-1] + context], places - start))
+        sections.append((recorded[start : places[-1] + context], places - start, start))
     end = 1 if firsts[0] == 0 else -1 if firsts[0] + longest == len(recorded) else 0
     ways = [_PLAIN, _FIT, _FIT_AND_LINE]
     for width in () if end else (max(power_of_two(5 * longest), 32) * k for k in (1, 4)):
@@ -112,7 +112,7 @@ def _mend_group(
             ways.append(width)
     way, variances, trial = _trial(sections, lengths, end, ways, unit, work.part(0, 0.6))
     filled, std = [], []
-    for k, (values, places) in enumerate(sections):
+    for k, (values, places, _) in enumerate(sections):
         filled.append(next(_fills(values, [way], work.part(0.6, 1).step(k, len(sections))))[places])
         std.append(unit * np.sqrt(variances[0] + variances[1] * _remoteness(values)[places]))
     span = counted(longest, "value")
@@ -142,7 +142,7 @@ def _hidden(values: Floats, lengths: Ints, end: int, repeat: int) -> tuple[Float
 
 
 def _trial(
-    sections: list[tuple[Floats, Ints]],
+    sections: list[tuple[Floats, Ints, int]],
     lengths: Ints,
     end: int,
     ways: list[int],
@@ -150,10 +150,9 @@ def _trial(
     work: Work,
 ) -> tuple[int, Floats, Trial | None]:
     """The best way; its variance, as a constant and a multiple of the remoteness; the scores."""
-    found, distances, seen = [], [], set[tuple[int, int]]()
+    found, distances, seen = [], [], set[int]()
     for repeat in range(_REPEATS):
-        number = repeat * len(sections) // _REPEATS
-        values = sections[number][0]
+        values, _, start = sections[repeat * len(sections) // _REPEATS]
         if np.count_nonzero(~np.isnan(values)) < _FEWEST_KNOWN:
             continue
         shown, is_hidden = _hidden(values, lengths, end, repeat)
@@ -161,7 +160,7 @@ def _trial(
             fills = _fills(shown, ways, work.step(repeat, _REPEATS))
             found.append([(fill - values)[is_hidden] for fill in fills])
             distances.append(_remoteness(shown)[is_hidden])
-            seen |= {(number, place) for place in np.flatnonzero(is_hidden).tolist()}
+            seen |= set((start + np.flatnonzero(is_hidden)).tolist())
         if len(sections) == 1 and len(seen) > max(600, 60 * lengths.mean()):
             break
     if len(seen) < FEWEST_HIDDEN:

@@ -135,7 +135,8 @@ def _mend_gaps(canvas: Floats, rate: int, places: Ints, are_clicks: bool, work: 
     span = longest if shortest == longest else f"{shortest} to {longest}"
     name = f"{counted(len(lengths), 'gap')} of {span} ms"
 
-    truth, is_hidden, is_real = _shifted_gaps(canvas, places, widths[-1])
+    at, is_hidden, is_real = _shifted_gaps(canvas, places, widths[-1])
+    truth = canvas.reshape(-1, 1)[at]
     # Clicks may be so dense that their repair would give the hidden samples away.
     is_unknown = is_hidden | is_real if are_clicks else is_hidden
     if is_hidden.sum() < FEWEST_HIDDEN:
@@ -162,7 +163,7 @@ def _mend_gaps(canvas: Floats, rate: int, places: Ints, are_clicks: bool, work: 
     elif method == SILENCE:
         flat[places] = 0
     factor = widening(plain.get(method, errors[width]), stds[width])
-    trial = Trial(int(is_hidden.sum()), error, rival, plain_error, factor)
+    trial = Trial(len(np.unique(at[kept][is_hidden])), error, rival, plain_error, factor)
     return Part(name, places, factor * std, method, width, trial)
 
 
@@ -174,8 +175,8 @@ def _excerpts(canvas: Floats, centres: Ints, length: int) -> Ints:
     return np.asarray((centres // frames * frames + firsts)[:, None] + np.arange(length))
 
 
-def _shifted_gaps(canvas: Floats, places: Ints, width: int) -> tuple[Floats, Bools, Bools]:
-    """Excerpts from beside the gaps, where to hide gaps like them, and where real gaps are."""
+def _shifted_gaps(canvas: Floats, places: Ints, width: int) -> tuple[Ints, Bools, Bools]:
+    """The places of excerpts beside the gaps, where to hide gaps like them, and the real gaps."""
     rng, frames = np.random.default_rng(0), canvas.shape[1]
     firsts, lengths = runs(places, frames)
     damaged, found = _mask(canvas, places).reshape(-1), []
@@ -194,7 +195,7 @@ def _shifted_gaps(canvas: Floats, places: Ints, width: int) -> tuple[Floats, Boo
         if is_hidden.any() and not (is_hidden | damaged[at]).all():
             found.append((at, is_hidden))
     at, is_hidden = map(np.array, zip(*found, strict=True)) if found else np.zeros((2, 1, 1), int)
-    return canvas.reshape(-1, 1)[at], is_hidden.astype(bool), damaged[at]
+    return at, is_hidden.astype(bool), damaged[at]
 
 
 def _declip(canvas: Floats, windows: Windows, work: Work) -> Floats:
@@ -261,4 +262,4 @@ def _clipping_trial(
     factor = _PEAKS_ARE_HARDER * widening(misses[width], stds[width][is_hidden[is_unknown]])
     error = _typical(errors[width], is_hidden)
     plain_error = _typical((lowered - truth)[is_hidden], is_hidden)
-    return width, Trial(int(is_hidden.sum()), error, LINE, plain_error, factor)
+    return width, Trial(len(np.unique(at[kept][is_hidden])), error, LINE, plain_error, factor)

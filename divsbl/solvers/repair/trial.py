@@ -18,7 +18,8 @@ FEWEST_HIDDEN = 4
 class Trial:
     """Root-mean-square errors on `hidden` intact samples: ours, and the `plain` alternative's.
 
-    For a sound, each is the geometric mean over the excerpts that were tried.
+    A sample that was hidden more than once counts once in `hidden`.
+    For a sound, each error is the geometric mean over the excerpts that were tried.
     The band is multiplied by `widening`, so that it holds 95% of those samples.
     """
 
