@@ -85,7 +85,7 @@ def painted_frequencies(
     _place(panels, 0, _photo(lit), "<b>k-space</b><br>Bright is kept. Paint here")
     title = f"<b>Zero-filled</b><br>NMSE {nmse(zero_filled, truth):.2g}"
     _place(panels, 1, _photo(zero_filled), title, leader=1)
-    title = f"{heading('joint')}<br>NMSE {nmse(recovered, truth):.2g}"
+    title = f"<b>Recovered</b><br>NMSE {nmse(recovered, truth):.2g}"
     _place(panels, 2, _photo(recovered), title, leader=1)
     for panel in range(3):
         panels.axis("y", panel, domain=[0.27, 1])

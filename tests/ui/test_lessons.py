@@ -102,7 +102,12 @@ def test_each_exercise_is_set_up_in_one_click_and_answered(number):
     assert lesson.settings(**link) == lesson.settings(**lesson.set_up) != lesson.settings()
     assert [part.proto.json for part in app.main.columns[0].get("bidi_component")] != before
     assert answer(press(app, "Show answer")) == lesson.answer(lesson.settings(**link))
-    assert_the_code_prints_the_pages_numbers(app)
+    printed = assert_the_code_prints_the_pages_numbers(app)
+    if lesson is phase_diagram.LESSON:
+        assert "basis pursuit" in printed and printed.strip() in answer(app)
+    elif lesson is mri.LESSON:
+        title = figures(app)[0]["layout"]["annotations"][2]["text"]
+        assert printed.endswith(f"Recovered: {title.partition('<br>')[2]}\n")
 
 
 def assert_the_code_prints_the_pages_numbers(app):
@@ -114,6 +119,7 @@ def assert_the_code_prints_the_pages_numbers(app):
     found = number.findall(printed.getvalue())
     assert found and set(found) <= set(number.findall(shown)), (printed.getvalue(), shown)
     assert not re.search(r"from divsbl|divsbl\.\w+\.", app.code[0].value)  # public names only
+    return printed.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,7 @@ from scipy import fft
 
 from divsbl.arrays import Bools, Floats
 from divsbl.media.samples import sample_array
-from divsbl.pipelines.engine import Solver, recover
-from divsbl.pipelines.scene import RecordedScene
 from divsbl.plots.photos import painted_frequencies
-from divsbl.problems.cutting import Patches
-from divsbl.problems.observation import Observation
-from divsbl.problems.sensing.kspace import KSpace
 from divsbl.settings import Settings, setting
 from divsbl.ui.components.chart import Point, chart
 from divsbl.ui.lessons.lesson import Lesson, lesson_store, sensing_setting
@@ -26,6 +21,7 @@ Dab = tuple[int, int, int, int]  # row, column, radius, and 1 to keep or 0 to er
 
 _SIDE = 192
 _NEAR = 16  # a copy that is shifted by fewer rows than this blurs the picture, and is no ghost
+_LEVELS, _MOMENTUM = (0.05, 0.005, 60), 0.9  # the first and last shrinkage, and the rounds
 _MOST_DABS = 500  # so that the link stays short enough for a server to accept
 
 
@@ -104,25 +100,28 @@ def _ghost(kept: Bools) -> float:
 
 
 def _recovered(picture: Floats, kept: Bools) -> Floats:
-    if not kept.any():
-        return np.zeros_like(picture)
-    operator, cutting = KSpace(kept), Patches(picture.shape, (_SIDE, 1), "columns", "haar")
-    scene = RecordedScene(Observation(operator, operator.apply(cutting.cut_all(picture)), cutting))
-    return result_of(
-        ("lesson", "mri", kept.tobytes()),
-        "Recovering",
-        lambda _: recover(scene, Solver.create("joint", {})).estimate,
-    )
+    """Shrink the steps between neighbours, and put the measured frequencies back; repeat."""
+    mask, spectrum = fft.ifftshift(kept), fft.fft2(picture)
+    x = last = fft.ifft2(spectrum * mask).real
+    for level in np.geomspace(*_LEVELS):
+        x, last = x + _MOMENTUM * (x - last), x
+        for axis in (0, 1):
+            small = (x - np.roll(x, 1, axis)).clip(-level, level)
+            x = x - (small - np.roll(small, -1, axis)) / 4
+        x = fft.ifft2(np.where(mask, spectrum, fft.fft2(x.clip(0)))).real
+    return np.asarray(x)
 
 
 def draw(controls: Controls) -> None:
-    head, kept = sample_array("head"), kept_by(controls)
-    pictures = _zero_filled(head, kept), _recovered(head, kept)
+    head, kept = sample_array("head").astype(float), kept_by(controls)
+    key = "lesson", "mri", kept.tobytes()
+    recovered = result_of(key, "Recovering", lambda _: _recovered(head, kept))
+    pictures = _zero_filled(head, kept), recovered
     chart(
         painted_frequencies(head, kept, *pictures, _copies(kept), controls.radius),
         f"{kept.mean():.0%} of k-space is kept, and the strongest ghost is {_ghost(kept):.0%} of "
-        "the picture. On the right is a recovery with a sparse prior. This is a simulation, and "
-        "not for diagnosis.",
+        "the picture. The recovery's sparse prior is that few neighbouring pixels differ. This is "
+        "a simulation, and not for diagnosis.",
         name="k-space",
         on_drag=partial(_paint, controls),
     )
@@ -145,17 +144,26 @@ def code(controls: Controls) -> str:
 for row, column, radius, is_kept in {_dabs(controls.painted)}:
     kept[np.hypot(rows - row, columns - column) <= radius] = is_kept
 """
-    return f"""
-head = divsbl.load_sample("head")
+    return f"""from scipy.fft import fft2, ifft2, ifftshift
+
+head = divsbl.load_sample("head").astype(float)
 rows, columns = np.indices(head.shape)
 lines = {_distances(controls)}
 kept = np.isin(abs(rows - {_SIDE // 2}), lines)
 {paint if controls.painted else ""}\
-zero_filled = abs(np.fft.ifft2(np.fft.fft2(head) * np.fft.ifftshift(kept)))
-copies = abs(np.fft.ifft2(kept))[:, 0]  # the point spread function, down the picture
+copies = abs(ifft2(kept))[:, 0]  # the point spread function, down the picture
 print(f"{{kept.mean():.0%}} of k-space is kept")
 print(f"The strongest ghost is {{copies[{_NEAR}:{1 - _NEAR}].max() / copies[0]:.0%}}")
-print(f"Zero-filled: NMSE {{divsbl.nmse(zero_filled, head):.2g}}")
+mask, spectrum = ifftshift(kept), fft2(head)
+print(f"Zero-filled: NMSE {{divsbl.nmse(abs(ifft2(spectrum * mask)), head):.2g}}")
+x = last = ifft2(spectrum * mask).real
+for level in np.geomspace{_LEVELS}:
+    x, last = x + {_MOMENTUM} * (x - last), x
+    for axis in (0, 1):  # shrink the steps between neighbours
+        small = (x - np.roll(x, 1, axis)).clip(-level, level)
+        x = x - (small - np.roll(small, -1, axis)) / 4
+    x = ifft2(np.where(mask, spectrum, fft2(x.clip(0)))).real  # keep what was measured
+print(f"Recovered: NMSE {{divsbl.nmse(x, head):.2g}}")
 """
 
 

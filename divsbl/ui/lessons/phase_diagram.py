@@ -139,19 +139,24 @@ def answer(controls: Controls) -> str:
 
 def code(controls: Controls) -> str:
     length = controls.block_length
-    return f"""
+    return f"""from scipy.optimize import linprog
+
 shape = dict(length={_N}, block_length={length}, correlation=0.5, sample_rate={_HALF})
-for method, options in (("divsbl", dict(prune_threshold={controls.prune_threshold})),
-                        ("sbl", dict()), ("omp", dict())):
-    found = 0
-    for seed in range({controls.seed}, {controls.seed + controls.trials}):
-        for k in {[round(share * _HALF * _N) for share in SHARES]}:  # the column at M/N = {_HALF}
-            blocks = int(np.ceil(k / {length}))
-            problem = divsbl.make_problem("homoscedastic", blocks=blocks, seed=seed, **shape)
-            phi, x = problem.phi, problem.x * (np.cumsum(problem.x != 0) <= k)
-            result = divsbl.solve(phi, phi @ x, method, block_size={_SIZE}, noise_std=0, **options)
-            found += divsbl.nmse(result.mean, x) < {_FOUND}
-    print(method, "finds", found)
+options = dict(block_size={_SIZE}, prune_threshold={controls.prune_threshold})
+found = np.zeros(4, int)
+for seed in range({controls.seed}, {controls.seed + controls.trials}):
+    for k in {[round(share * _HALF * _N) for share in SHARES]}:  # the column at M/N = {_HALF}
+        blocks = int(np.ceil(k / {length}))
+        problem = divsbl.make_problem("homoscedastic", blocks=blocks, seed=seed, **shape)
+        phi, x = problem.phi, problem.x * (np.cumsum(problem.x != 0) <= k)
+        # Basis pursuit's x is its positive part less its negative part.
+        parts = linprog(np.ones({2 * _N}), A_eq=np.hstack([phi, -phi]), b_eq=phi @ x).x
+        estimates = [divsbl.solve(phi, phi @ x, noise_std=0, **options).mean,
+                     divsbl.solve(phi, phi @ x, "sbl", noise_std=0).mean,
+                     parts[:{_N}] - parts[{_N}:],
+                     divsbl.solve(phi, phi @ x, "omp", noise_std=0).mean]
+        found += [divsbl.nmse(estimate, x) < {_FOUND} for estimate in estimates]
+print("DivSBL finds {{}}, SBL {{}}, basis pursuit {{}} and OMP {{}}".format(*found))
 """
 
 
