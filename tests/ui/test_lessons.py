@@ -245,6 +245,7 @@ def test_lesson_6_counts_the_intervals_that_hold(problem):
     app = open_page(lesson=6)
     assert traces(figures(app)[0], "DivSBL")[0]["y"][-1] == pytest.approx(np.mean(shares))
     assert f"hold {np.mean(shares):.0%} of" in app.main.caption[0].value
+    assert app.selectbox[0].options == ["Uneven blocks", "Equal blocks"]
     assert ("too sure" in app.main.caption[0].value) == (np.mean(shares) < 0.9)
 
 
@@ -275,6 +276,13 @@ def test_lesson_9_draws_both_runs(problem):
         assert close(errors, [error(step.mean, p.x) for step in result.history])
         assert close(noise**2, [step.noise_var for step in result.history])
     assert close(traces(figure, "True σ")[0]["y"], p.noise_std)
+
+
+@pytest.mark.parametrize("number", [9, 12])
+def test_a_lesson_with_the_result_view_explains_its_marks(number):
+    app = open_page(lesson=number)
+    assert any(traces(figure, "Truth, missed") for figure in figures(app))
+    assert "crosses those outside the band" in app.main.caption[0].value
 
 
 def test_lesson_10s_scores_and_errors_are_those_of_its_pictures():

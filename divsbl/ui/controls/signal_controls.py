@@ -20,11 +20,11 @@ from divsbl.ui.controls.examples import Examples, example_picker
 from divsbl.ui.controls.table_upload import table_upload
 from divsbl.ui.state import visitor
 from divsbl.ui.state.store import Store, notify
+from divsbl.ui.state.view_settings import KIND_NAMES
 from divsbl.ui.state.workbench import Workbench
 
 SOURCES = {
-    "heteroscedastic": "Uneven blocks",
-    "homoscedastic": "Equal blocks",
+    **KIND_NAMES,
     "ecg": "ECG",
     DRAWN: "Draw",
     ARRIVAL: "Sensor array",

@@ -20,7 +20,7 @@ from divsbl.ui.lessons.lesson import (
     sensing_setting,
     solved,
 )
-from divsbl.ui.views.result_view import result_view
+from divsbl.ui.views.result_view import DOTS_AND_CROSSES, result_view
 
 _METHODS = ("divsbl", "divsbl-ep")
 _SIZE, _LONG_RUN, _TRIALS = 8, 80, 10
@@ -56,8 +56,9 @@ def draw(controls: Controls) -> None:
         chart(fit_and_average(problem, results, long_run), name="fitting and averaging")
     fitted, averaged = (error_of(result, problem) for result in results.values())
     st.caption(
-        f"At the markers, DivSBL (blue) stops with NMSE {fitted:.2g}, and DivSBL-EP (orange) with "
-        f"{averaged:.2g}. Left to run, DivSBL is best in round {errors.argmin() + 1} "
+        f"{DOTS_AND_CROSSES} At the markers, DivSBL (blue) stops with NMSE {fitted:.2g}, and "
+        f"DivSBL-EP (orange) with {averaged:.2g}. "
+        f"Left to run, DivSBL is best in round {errors.argmin() + 1} "
         f"({errors.min():.2g}), and is at {errors[-1]:.2g} in round {len(errors)}."
     )
 

@@ -28,7 +28,9 @@ _LEVELS, _TRIALS = (0.2, 0.4, 0.6, 0.8, 0.9, _CLAIMED), 8
 
 @dataclass(frozen=True, kw_only=True)
 class Controls(Settings):
-    signal: str = setting(KINDS[0], "Signal", "Which of the paper's generators.", choices=KINDS)
+    signal: str = setting(
+        KINDS[0], "Signal", "The paper calls them heteroscedastic and homoscedastic.", choices=KINDS
+    )
     snr: float = sensing_setting("snr", 20.0)
     sample_rate: float = sensing_setting("sample_rate", 0.5)
     known_noise: bool = setting(
@@ -83,7 +85,7 @@ def answer(controls: Controls) -> str:
     if after >= _CLAIMED - _NEAR:
         return f"**Yes.** {text}"
     return (
-        f"**No.** {text} The rest of the gap comes from the fitted prior: γ and B are treated as "
+        f"**No.** {text} The gap comes from the fitted prior: γ and B are treated as "
         "known, and a pruned entry has no width at all. Use its intervals to compare entries, not "
         "as guarantees."
     )

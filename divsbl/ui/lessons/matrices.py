@@ -21,7 +21,7 @@ from divsbl.ui.lessons.lesson import (
     sensing_setting,
     solved,
 )
-from divsbl.ui.views.result_view import result_view
+from divsbl.ui.views.result_view import DOTS_AND_CROSSES, result_view
 
 _N, _SIZE, _SUBSETS, _TRIALS = 96, 4, 400, 10
 
@@ -84,7 +84,7 @@ def draw(controls: Controls) -> None:
     st.caption(
         f"The coherence is {coherence(problem.phi):.2f}. In {_SUBSETS} random picks of "
         f"{controls.nonzeros} columns, the singular values run from {values.min():.2f} to "
-        f"{values.max():.2f}. Grey is the truth, measured at 20 dB."
+        f"{values.max():.2f}. The SNR is 20 dB. {DOTS_AND_CROSSES}"
     )
 
 

@@ -25,6 +25,7 @@ from divsbl.ui.lessons import (
 from divsbl.ui.lessons.lesson import TERMS, Lesson, lesson_store
 from divsbl.ui.state.address import adopt, link_parameters
 from divsbl.ui.state.store import Store
+from divsbl.ui.state.view_settings import KIND_NAMES
 
 # Links name a lesson by its number, so a further lesson goes at the end.
 LESSONS = (
@@ -117,6 +118,8 @@ def _controls(lesson: Lesson, store: Store) -> None:
             continue
         if name == "snr":
             store.snr()
+        elif name == "signal":
+            store.choose(name, list(KIND_NAMES), st.selectbox, KIND_NAMES.__getitem__)
         else:
             store.control(name)
     st.button("Reset this lesson", icon=":material/restart_alt:", on_click=store.changed.clear)

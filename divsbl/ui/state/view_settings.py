@@ -2,6 +2,7 @@
 
 from divsbl.settings import Spec
 
+KIND_NAMES = {"heteroscedastic": "Uneven blocks", "homoscedastic": "Equal blocks"}
 # For any page with the result view.
 VIEW = {
     "show": Spec(None, "Show", "The method whose result is drawn.", str, name="show"),

@@ -19,6 +19,7 @@ from divsbl.ui.shell import as_text
 from divsbl.ui.state import visitor
 from divsbl.ui.state.store import UNLABELLED, Store
 
+DOTS_AND_CROSSES = "Dots are the true non-zeros, and crosses those outside the band."
 _CARD_WIDTH, _SCALE_WIDTH = 165, 90  # in pixels: for each method, and for the colour scale
 
 
@@ -114,7 +115,7 @@ def how_to_read(
         if not has_dots(true, axis):
             sentences.append("The grey line is the truth.")
         elif has_band:
-            sentences.append("Dots are the true non-zeros, and crosses those outside the band.")
+            sentences.append(DOTS_AND_CROSSES)
         else:
             sentences.append("Dots are the true non-zeros.")
         if detail_reach(true):

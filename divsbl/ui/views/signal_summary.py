@@ -8,14 +8,11 @@ from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
 from divsbl.problems.arrival import SensorArray
 from divsbl.problems.synthetic import KINDS
 from divsbl.ui import shell
+from divsbl.ui.state.view_settings import KIND_NAMES
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views.exports import source_name
 
-_DESCRIPTIONS = {
-    "heteroscedastic": "Uneven blocks",
-    "homoscedastic": "Equal blocks",
-    DRAWN: "Your drawing",
-}
+_DESCRIPTIONS = KIND_NAMES | {DRAWN: "Your drawing"}
 _IN_BASIS = {"none": "", "dct": ", in the DCT", "wavelet": ", in a wavelet basis"}
 
 
