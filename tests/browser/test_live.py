@@ -10,6 +10,12 @@ from divsbl.ui.pages.learn import COURSE, LESSONS
 
 PROJECTOR = {"viewport": {"width": 1280, "height": 720}}
 PHONE = {"viewport": {"width": 390, "height": 700}, "has_touch": True, "is_mobile": True}
+NO_TITLE_IS_COVERED = """() => [...document.querySelectorAll('.chart')].every((chart) => {
+  const tools = chart.querySelector('.tools').getBoundingClientRect();
+  const titles = [...chart.querySelectorAll('.infolayer text[class^=x]')];
+  return chart.querySelector('.main-svg') && titles.map((title) => title.getBoundingClientRect())
+    .every(({right, bottom}) => right < tools.left || bottom < tools.top + 2);
+})"""
 
 
 def centre(locator):
@@ -88,6 +94,7 @@ def test_each_lesson_fits_a_projector_with_its_answer_and_its_formula(visit):
         lesson = LESSONS[number - 1]
         expect(page.locator("h1")).to_have_text(lesson.title)
         expect(terms).to_have_count(1)
+        page.wait_for_function(NO_TITLE_IS_COVERED)
         page.get_by_role("button", name="The formula").click()
         formula = page.locator(".st-key-formula")
         expect(formula.locator(".katex").first).to_be_visible()

@@ -2,7 +2,7 @@
 
 const NARROW_PIXELS = 480, NARROW_TEXT = 11, LEAST_DRAG = 8, REST_MILLISECONDS = 150;
 const GRID = "rgba(134, 142, 150, 0.25)";
-const AXIS_TITLE_PIXELS = 48, TITLE_AND_TOOLS_PIXELS = 420;
+const AXIS_TITLE_PIXELS = 48, TOOLS_PIXELS = 116, LETTER_PIXELS = 7;
 const OFF_SCREEN_MILLISECONDS = 400;
 const CONFIG = {
   displayModeBar: false, showTips: false, doubleClick: "reset",
@@ -47,6 +47,14 @@ function fitTo(width, layout) {
   if (innerWidth < 640) for (const note of layout.annotations ?? []) note.font = { ...note.font, size: NARROW_TEXT };
   if (shape) layout.height = Math.round(layout.margin.t + layout.margin.b + Math.min(shape * width, tallest));
   return { ...layout, width };
+}
+
+/** Whether the corner at the lower right is clear of the x axes' ticks and titles. */
+function hasRoomForTools({ width, margin: { l = 0, r = 0, b = 0 } = {}, ...parts }) {
+  const titleEnd = ({ domain: [from, to] = [0, 1], title }) =>
+    (title?.text ? l + ((from + to) * (width - l - r) + LETTER_PIXELS * title.text.length) / 2 : 0);
+  const ends = Object.entries(parts).filter(([name]) => name.startsWith("xaxis")).map(([, axis]) => titleEnd(axis));
+  return b >= AXIS_TITLE_PIXELS && Math.max(0, ...ends) < width - TOOLS_PIXELS;
 }
 
 class Chart {
@@ -96,7 +104,7 @@ class Chart {
 
   layoutNow({ layout }) {
     const fitted = fitTo((this.width = this.stage.clientWidth), structuredClone(layout));
-    this.root.classList.toggle("tight", (layout.margin?.b ?? 0) < AXIS_TITLE_PIXELS || this.width < TITLE_AND_TOOLS_PIXELS);
+    this.root.classList.toggle("tight", !hasRoomForTools(fitted));
     if (this.root.matches(":fullscreen")) fitted.height = this.root.clientHeight - this.player.bar.offsetHeight - 48;
     return fitted;
   }
