@@ -24,11 +24,9 @@ LINKED = """
             panels.figure(meta={"regions": regions}),
             name=name,
             on_click=lambda point: st.session_state.update(clicked=point),
-            on_hover=lambda point: st.session_state.update(hovered=point),
         )
-    for event in ("hovered", "clicked"):
-        if point := st.session_state.get(event):
-            st.text(f"{event} {point.x:.1f} {point.y:.0f} {point.axes} {point.region}")
+    if point := st.session_state.get("clicked"):
+        st.text(f"clicked {point.x:.1f} {point.y:.0f} {point.axes} {point.region}")
 """
 
 
@@ -56,13 +54,12 @@ def test_a_chart_draws_its_data_zooms_and_downloads_under_its_name(visit):
 
 
 @pytest.mark.slow
-def test_pointing_lights_a_region_in_every_chart_and_reaches_the_page(visit, tmp_path):
+def test_pointing_lights_a_region_in_every_chart_and_a_click_reaches_the_page(visit, tmp_path):
     (tmp_path / "linked.py").write_text(textwrap.dedent(LINKED))
     with driver.script(tmp_path / "linked.py") as (url, _):
         page = visit("/", url)
         panel = page.locator(".st-key-upper .nsewdrag").bounding_box()
         page.mouse.move(panel["x"] + 0.75 * panel["width"], panel["y"] + panel["height"] / 2)
-        expect(page.get_by_text("hovered 7.5 10 xy block 1")).to_be_visible()
         lit = page.locator(".st-key-lower .lights > div").bounding_box()
         half = panel["width"] / 2
         assert (lit["x"], lit["width"]) == pytest.approx((panel["x"] + half, half), abs=1)

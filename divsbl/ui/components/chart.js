@@ -1,6 +1,6 @@
 // A Plotly chart that is redrawn in place, with a player for its frames and buttons that save it.
 
-const NARROW_PIXELS = 480, NARROW_TEXT = 11, LEAST_DRAG = 8, REST_MILLISECONDS = 150;
+const NARROW_PIXELS = 480, NARROW_TEXT = 11, LEAST_DRAG = 8;
 const GRID = "rgba(134, 142, 150, 0.25)";
 const AXIS_TITLE_PIXELS = 48, TOOLS_PIXELS = 116, LETTER_PIXELS = 7;
 const OFF_SCREEN_MILLISECONDS = 400;
@@ -179,8 +179,6 @@ class Chart {
     if (region !== (this.lit ?? null)) {
       for (const root of document.querySelectorAll(".chart")) root.dispatchEvent(new CustomEvent("light", { detail: region }));
     }
-    clearTimeout(this.resting);
-    if (point && this.data.events.includes("hovered")) this.resting = setTimeout(() => this.send("hovered", point), REST_MILLISECONDS);
   }
 
   listen() {

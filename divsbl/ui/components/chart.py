@@ -49,18 +49,16 @@ def chart(
     name: str,
     key: str = "",
     on_click: Callable[[Point], object] | None = None,
-    on_hover: Callable[[Point], object] | None = None,
     on_drag: Callable[[list[Point]], object] | None = None,
 ) -> None:
     """Draw a figure above its caption.
 
     `name` says what it shows, and names its downloads after the page's name. While the `key`, or
     else the name, stays the same, the chart is redrawn in place. `on_click` runs before the page
-    is drawn again, and so does `on_hover` once the pointer rests. `on_drag` gets the path so far,
-    again and again while it grows.
+    is drawn again. `on_drag` gets the path so far, again and again while it grows.
     """
-    content, given = content_of(figure), {"clicked": on_click, "hovered": on_hover}
-    on = {event: partial(_forward, handle) for event, handle in given.items() if handle}
+    content = content_of(figure)
+    on = {"clicked": partial(_forward, on_click)} if on_click else {}
     if on_drag:
         on["dragged"] = partial(_forward_paths, on_drag)
     layout = {part: value for part, value in content["layout"].items() if part != "template"}

@@ -10,6 +10,7 @@ from divsbl.pipelines.engine import cropped
 from divsbl.pipelines.image import ImageScene
 from divsbl.plots.coefficients import Axis
 from divsbl.solvers.registry import label
+from divsbl.solvers.repair.trial import counted
 from divsbl.ui import shell
 from divsbl.ui.controls import sidebar as controls
 from divsbl.ui.controls.examples import Examples, example_picker
@@ -20,7 +21,7 @@ from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import picture_views, results
 from divsbl.ui.views.exports import download_button, source_name
 from divsbl.ui.views.further import further_views, piece_picker
-from divsbl.ui.views.media_page import file_notes, measured_by, plural
+from divsbl.ui.views.media_page import file_notes, measured_by
 from divsbl.ui.views.result_view import how_to_read, methods_to_show, result_view
 from divsbl.ui.views.scores import Runs, ranking, scores
 
@@ -179,7 +180,7 @@ def _summary(bench: Workbench, scene: ImageScene) -> str:
     if scene.protocol == "tiles":
         piece = f"{scene.patch[1]} × {scene.patch[0]} tile"
     else:
-        piece = f"column of {plural(scene.n, 'pixel')}"
+        piece = f"column of {counted(scene.n, 'pixel')}"
     name = _SOURCES.get(bench.store["source"]) or source_name(bench.recipe)
     warning = "" if scene.sampled is None else "**It is a simulation, and not for diagnosis.** "
     colours = "colour" if scene.channels > 1 else "grey"

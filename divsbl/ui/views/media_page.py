@@ -7,14 +7,11 @@ import numpy as np
 from divsbl.arrays import Floats
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.scene import Scene, SimulatedScene
+from divsbl.solvers.repair.trial import counted
 from divsbl.ui.shell import as_text
 from divsbl.ui.state.workbench import Workbench
 
 _NOTABLE_PADDING = 1.04
-
-
-def plural(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def measured_by(scene: SimulatedScene, piece: str, value: str) -> str:
@@ -22,7 +19,7 @@ def measured_by(scene: SimulatedScene, piece: str, value: str) -> str:
     sentence = scene.operator_type.sentence.format(
         piece=piece,
         m=f"{scene.m:,}",
-        values=plural(scene.n, value),
+        values=counted(scene.n, value),
         share=f"{scene.sample_rate:.0%}",
     )
     if scene.sample_rate > _NOTABLE_PADDING * scene.m / scene.n:
