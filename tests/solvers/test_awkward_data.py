@@ -97,6 +97,23 @@ def test_a_weak_feature_in_a_table_of_mixed_units_is_kept():
     assert result.mean == pytest.approx(np.linalg.lstsq(phi, y)[0])
 
 
+@pytest.mark.parametrize("unit", [1e-3, 1e-12])
+def test_short_columns_that_resemble_each_other_are_kept(unit):
+    rng = np.random.default_rng(0)
+    phi, units = rng.standard_normal((60, 12)), np.r_[unit, unit, np.ones(10)]
+    phi[:, 1] = phi[:, 0] + 0.05 * phi[:, 1]
+    y = phi[:, :4].sum(axis=1) + 0.5 * rng.standard_normal(60)
+    result = divsbl.solve(phi * units, y, "least-norm", standardize=True)
+    assert result.mean * units == pytest.approx(np.linalg.lstsq(phi, y)[0])
+
+
+def test_a_weak_dummy_beside_features_in_one_large_unit_is_kept():
+    rng = np.random.default_rng(0)
+    phi, y = np.c_[500 * rng.standard_normal((50, 6)), np.arange(50) % 2], rng.standard_normal(50)
+    result = divsbl.solve(phi, y, "least-norm", standardize=True)
+    assert result.mean == pytest.approx(np.linalg.lstsq(phi, y)[0])
+
+
 def test_copies_are_left_out_of_a_sparse_matrix():
     phi, y, _ = small()
     plain, twice = (
