@@ -8,6 +8,7 @@ from scipy.fft import dct
 import divsbl
 from benchmarks.dense import dense_divsbl
 from divsbl.problems.metrics import nmse
+from divsbl.solvers.diagnosis.dependence import computed_rows
 from divsbl.solvers.diagnosis.held_out import held_out_error
 from divsbl.solvers.rows import originals
 from divsbl.solvers.selection import forward_selection, nested_misfits
@@ -36,6 +37,19 @@ def test_a_scaled_or_rounded_copy_is_no_new_measurement(copy):
     phi, y, _ = small()
     result = divsbl.solve(np.r_[phi, copy(phi)], np.r_[y, copy(y)])
     assert result.noise_std == pytest.approx(divsbl.solve(phi, y).noise_std)
+
+
+@pytest.mark.parametrize("derived", [lambda a: a.round(2), lambda a: a[1:] - a[:-1]])
+def test_rows_that_were_computed_from_others_are_named(derived):
+    rng = np.random.default_rng(0)
+    phi, x = rng.standard_normal((40, 90)), np.r_[np.ones(8), np.zeros(82)]
+    y, phi = phi @ x + 0.3 * rng.standard_normal(40), np.r_[phi, derived(phi)]
+    computed, measured = np.r_[y, derived(y)], phi @ x + 0.3 * rng.standard_normal(len(phi))
+    sentence = divsbl.diagnose(phi, computed, divsbl.solve(phi, computed))[0]
+    assert f"({len(phi) - 40}, at 40, 41, " in sentence
+    assert float(sentence.split("about ")[1].split(",")[0]) == pytest.approx(0.3, rel=0.3)
+    for honest in (measured, phi @ x):
+        assert computed_rows(phi, honest, divsbl.solve(phi, honest, "least-norm")) is None
 
 
 def test_real_repeats_all_count():

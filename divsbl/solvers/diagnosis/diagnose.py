@@ -14,6 +14,7 @@ from divsbl.arrays import Floats, Ints
 from divsbl.kernel import one_blas_thread
 from divsbl.solvers.choice import suits_passing
 from divsbl.solvers.diagnosis.assessment import Assessment, assess
+from divsbl.solvers.diagnosis.dependence import computed_rows
 from divsbl.solvers.diagnosis.large import assess_large
 from divsbl.solvers.diagnosis.predictive import row_sizes
 from divsbl.solvers.inputs import (
@@ -64,10 +65,11 @@ class Doubt:
 def diagnose(phi: Any, y: ArrayLike, result: Result) -> list[str]:
     """Say why a result should not be trusted, without knowing the true x.
 
-    It looks for an offset, outliers, columns in different units or nearly collinear, too few
-    measurements, fitted noise, and a method that would do much better. That takes a few runs of
-    DivSBL-EP, which further results on the same problem share. `result` is not changed. A large
-    sparse matrix or operator gets fewer checks, by message passing, and is not made dense.
+    It looks for an offset, outliers, rows computed from others, columns in different units or
+    nearly collinear, too few measurements, fitted noise, and a method that would do much better.
+    That takes a few runs of DivSBL-EP, which further results on the same problem share. `result`
+    is not changed. A large sparse matrix or operator gets fewer checks, by message passing, and is
+    not made dense.
 
     Parameters
     ----------
@@ -122,6 +124,9 @@ def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
         return []
     if not matrix.any():
         return [Doubt("too-few", "Φ is all zeros, so y says nothing about x. Check the matrix.")]
+    with one_blas_thread():
+        computed = computed_rows(matrix, measured, result)
+    found = [_name_computed_rows(rows[computed[0]], computed[1])] if computed else []
     phi_unit, y_unit = float(np.abs(matrix).max()), float(np.abs(measured).max())
     matrix, measured = matrix / phi_unit, measured / y_unit
     with one_blas_thread():
@@ -134,9 +139,8 @@ def doubts(phi: Any, y: ArrayLike, result: Result) -> list[Doubt]:
             nonnegative=result.options.get("nonnegative", False) and not np.iscomplexobj(estimate),
         )
         # A fault in the data spoils every method alike, so it is to be mended first.
-        found = _faults_in_data(assessment, result, rows, y_unit)
-        if found:
-            return found
+        if faults := _faults_in_data(assessment, result, rows, y_unit):
+            return found + faults
         coherence = _coherence(matrix, assessment)
     error = assessment.error_of(estimate * (phi_unit / y_unit))
     if not error <= _acceptable_error(assessment):
@@ -217,10 +221,21 @@ def _faults_in_data(
     return found
 
 
+def _listed(rows: Ints) -> str:
+    return ", ".join(map(str, rows[:_ROWS_LISTED])) + (", …" if len(rows) > _ROWS_LISTED else "")
+
+
+def _name_computed_rows(rows: Ints, noise_std: float) -> Doubt:
+    sentence = (
+        f"Some rows ({len(rows)}, at {_listed(rows)}) are copies or combinations of earlier ones "
+        f"in both Φ and y, which may hide noise of about {_rounded(noise_std)}, so leave them out "
+        "if they were computed and not measured."
+    )
+    return Doubt("computed-rows", sentence)
+
+
 def _name_outliers(rows: Ints) -> str:
-    listed = ", ".join(str(row) for row in rows[:_ROWS_LISTED])
-    if len(rows) > _ROWS_LISTED:
-        listed += ", …"
+    listed = _listed(rows)
     if len(rows) == 1:
         subject = f"One measurement (index {listed}) is an outlier"
     else:
