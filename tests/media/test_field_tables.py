@@ -546,3 +546,16 @@ def test_absent_rows_are_written_with_their_times(columns):
         list(whole_table(series, V, HOLE, {}))[1:]
         == pd.DataFrame(columns | {"v": V}, dtype=object).to_numpy().tolist()
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("decay", (1000 * np.exp(-K / 12)).round(3)),
+        ("x", K // 7 % 2),
+        ("counts", K * 7 % 11 // 4),
+        ("u", K * 7 % 11 // 4 - 1),
+    ],
+)
+def test_a_signal_that_resembles_a_clock_or_a_state(name, values):
+    assert_signal(csv({"n": K, name: values, "v": V}), values)

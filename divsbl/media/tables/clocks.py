@@ -163,6 +163,8 @@ def _are_clock_digits(coarse: Column, fine: Column) -> bool:
         return False
     known = np.isfinite(coarse.values) & np.isfinite(fine.values)
     above, below = coarse.values.real[known], fine.values.real[known]
+    if np.diff(above).all():  # an index, beside which any decay would seem to start again
+        return False
     return carries(above, below) and radix(below) is not None and not SURELY_CLOCK.match(fine.title)
 
 
