@@ -559,3 +559,13 @@ def test_absent_rows_are_written_with_their_times(columns):
 )
 def test_a_signal_that_resembles_a_clock_or_a_state(name, values):
     assert_signal(csv({"n": K, name: values, "v": V}), values)
+
+
+def test_a_comma_before_a_minus_sign_separates():
+    assert_signal(csv({"n": K, "v": K * 7 % 11 // 4 - 1}, header=False), K * 7 % 11 // 4 - 1)
+
+
+def test_names_of_groups_above_the_header_are_no_index():
+    phi = K.reshape(30, 4) * 7 % 11
+    content = b",,Block A,Block B\n" + csv(pd.DataFrame(phi).add_prefix("f"))
+    assert np.array_equal(divsbl.load_matrix(content), phi)

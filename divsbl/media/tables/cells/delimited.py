@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from divsbl.errors import InputError
-from divsbl.media.tables.cells.numerals import is_number
+from divsbl.media.tables.cells.numerals import is_number, parse_column
 from divsbl.media.tables.reading import ONE_COLUMN
 
 Row = tuple[int, list[str]]  # the row's number in the file, and its cells
@@ -138,7 +138,7 @@ def _comma_separates(rows: Sample, notes: list[str], is_value: IsValue) -> bool:
         return False
     if not all(a.lstrip("+-").isdecimal() and b.isdecimal() for a, b in pairs):
         return any("." in b for _, b in pairs) and not above
-    if _counts_up(pairs):
+    if counts_up([before for before, _ in pairs]):
         return True
     if above or len(pairs) < len(body):
         return False
@@ -170,13 +170,13 @@ def _names_two_columns(header: list[str], body: Sample) -> bool:
     return len(header) == 2 and bool(header[1]) and two_cells >= _MOST * len(body)
 
 
-def _counts_up(pairs: Sample) -> bool:
-    """The part before the comma rises in equal steps, as an index does.
+def counts_up(cells: list[str]) -> bool:
+    """The numbers rise in equal steps, as an index does.
 
-    >>> _counts_up([["0", "5"], ["1", "17"], ["2", "3"]])
+    >>> counts_up(["0", "1", "2"])
     True
     """
-    steps = np.diff([float(before) for before, _ in pairs])
+    steps = np.diff(parse_column(cells, "."))
     return bool(len(steps) > 1 and steps[0] > 0 and (steps == steps[0]).all())
 
 

@@ -29,9 +29,8 @@ _OTHER_DATE = re.compile(
     rf"|[12]\d{{3}}(\d{{4}})?([-/ _TMW年月]+\d+|[-/ ]?{_MONTH})+日?|[01]?\d/\d{{4}}",
     re.I,
 )
-_ADDRESS = re.compile(
-    r"\d+(\.\d+){3}|\w\w(:\w\w){5}"
-)  # of a device, which `MOMENT` takes for a date
+# A device's address, which `MOMENT` takes for a date.
+_ADDRESS = re.compile(r"\d+(\.\d+){3}|\w\w(:\w\w){5}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,7 +78,7 @@ def _guess_separator(text: str, reading: Reading, notes: list[str]) -> str:
 
 
 def _has_comma_columns(text: str) -> bool:
-    r"""Whether nearly all rows have the commas of a header, or of an empty column at their end.
+    r"""Whether the rows' commas are a header's, or stand before an empty column or a minus sign.
 
     >>> _has_comma_columns("t,v\n0,05\n1,7\n2,3"), _has_comma_columns("v,mV\n0,05\n4,7\n2,3")
     (True, False)
@@ -91,14 +91,11 @@ def _has_comma_columns(text: str) -> bool:
     header = lines[start - 1] if start else ""
     is_named = header.count(",") == commas and ", " not in header
     if commas == 1:  # a single name may have a comma in it, so the rows must be numbered too
-        is_named &= _are_numbered(lines[start:])
+        is_named &= delimited.counts_up([line.partition(",")[0] for line in lines[start:]])
     ends_empty = commas > 1 and lines[start].endswith(",")
-    return count >= 0.8 * (len(lines) - start) and commas > 0 and (is_named or ends_empty)
-
-
-def _are_numbered(lines: list[str]) -> bool:
-    steps = np.diff(parse_column([line.partition(",")[0] for line in lines], "."))
-    return len(steps) > 1 and bool(steps[0] > 0 and (steps == steps[0]).all())
+    has_sign = any(re.search(r"\d,-\d", line) for line in lines[start:])
+    is_regular = commas > 0 and count >= 0.8 * (len(lines) - start)
+    return is_regular and (is_named or ends_empty or has_sign)
 
 
 def grid_from_rows(
@@ -119,7 +116,7 @@ def grid_from_rows(
     if header_row is None:
         rows = clutter.without_settings_above(rows)
         header_row = clutter.numbered_header(rows, notes)
-    if header_row is None and not reading.as_format_2 and rows and _heads_an_index(rows[0][1]):
+    if header_row is None and not reading.as_format_2 and len(rows) > 1 and _heads_an_index(rows):
         header_row = rows[0][0]
     body = find_body(rows, notes, header_row, reading.as_format_2)
     if body is None:
@@ -144,11 +141,13 @@ def grid_from_rows(
     )
 
 
-def _heads_an_index(cells: list[str]) -> bool:
+def _heads_an_index(rows: list[Row]) -> bool:
     """As pandas writes a Series, or a table whose index has several levels."""
+    (_, cells), (_, below) = rows[:2]
     names = list(dropwhile(lambda name: not name, cells))
     are_words = all(name and not is_number(name) and is_filled([name], 0) for name in names)
-    return cells == ["", "0"] or (2 <= len(cells) - len(names) <= len(names) and are_words)
+    has_levels = 2 <= len(cells) - len(names) <= len(names) and any(map(is_number, below))
+    return cells == ["", "0"] or (has_levels and are_words)
 
 
 def _names_from_the_left(names: list[str], rows: list[Row]) -> list[str]:
