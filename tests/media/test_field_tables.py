@@ -569,3 +569,16 @@ def test_names_of_groups_above_the_header_are_no_index():
     phi = K.reshape(30, 4) * 7 % 11
     content = b",,Block A,Block B\n" + csv(pd.DataFrame(phi).add_prefix("f"))
     assert np.array_equal(divsbl.load_matrix(content), phi)
+
+
+@pytest.mark.parametrize(("mark", "peak"), [(-9.99, 6), (-99.9, 60), (-999.9, 600)])
+def test_a_mark_with_decimals_near_the_values(mark, peak):
+    wave = (peak * np.sin(K / 5)).round(2)
+    content = csv({"t": K, "v": np.where(HOLE, mark, wave)})
+    assert_signal(content, np.where(HOLE, np.nan, wave), allow_gaps=True)
+
+
+@pytest.mark.parametrize(("lowest", "peak", "digits"), [(-999, 850, 0), (-9.99, 8.5, 2)])
+def test_a_lowest_value_that_equals_a_mark_by_chance(lowest, peak, digits):
+    values = np.where(K == 5, lowest, (peak * np.sin(K)).round(digits))
+    assert_signal(csv({"t": K, "v": values}), values)
