@@ -582,3 +582,15 @@ def test_a_mark_with_decimals_near_the_values(mark, peak):
 def test_a_lowest_value_that_equals_a_mark_by_chance(lowest, peak, digits):
     values = np.where(K == 5, lowest, (peak * np.sin(K)).round(digits))
     assert_signal(csv({"t": K, "v": values}), values)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_a_total_under_a_few_values(count):
+    few = V[:count]
+    assert_signal(csv({"t": K[:count], "v": few}) + f",{few.sum():.2f}\n".encode(), few)
+
+
+def test_a_few_values_and_their_total_alone():
+    assert_signal(csv({"v": [*V[:4], V[:4].sum()]}), V[:4])
+    for values in ([1, 2, 3], [1.2345, 2.469, 3.7035], [1, 2, 1.5], [1, 2, 3, 6]):
+        assert_signal(csv({"v": values}), values)

@@ -19,7 +19,7 @@ _STATISTICS: dict[str, Any] = {
     "standard deviation": lambda values: np.std(values, ddof=1),
     "spread": np.std,
 }
-_FEWEST_VALUES = 5
+_FEWEST_VALUES = 5  # with fewer, anything but their sum is too easily matched by chance
 _MOST_ROWS = 6
 _MOST_COLUMNS = 50
 _SURE, _LIKELY = 1e-4, 1e-2  # chances that a value matches by accident
@@ -29,10 +29,9 @@ def without_totals(body: Body, values: Any, notes: list[str]) -> Body:
     """The body without the summaries at its foot or its head. `values` are its numbers."""
     if np.iscomplexobj(values):
         return body
-    if len(values) > _FEWEST_VALUES:
+    height, width = values.shape
+    if height > _FEWEST_VALUES or (height > 1 and (body.names or width <= _FEWEST_VALUES)):
         return _without_rows(body, values, notes, "Row")
-    if values.shape[1] <= _FEWEST_VALUES or (body.names and len(values) > 1):
-        return body
     # The signals run along the rows, so the same rules apply to the columns.
     turned = Body([(k + 1, []) for k in body.shape.numeric], Shape(0, [], []), [], None)
     samples = _without_rows(turned, values.T, notes, "Column")
@@ -49,7 +48,10 @@ def without_totals(body: Body, values: Any, notes: list[str]) -> Body:
 
 def _without_rows(body: Body, values: Floats, notes: list[str], noun: str) -> Body:
     values, count = values[:, :_MOST_COLUMNS], len(values)
-    feet = [range(count - k, count) for k in range(min(_MOST_ROWS, count - _FEWEST_VALUES), 0, -1)]
+    if count < 3:
+        return body
+    most = max(min(_MOST_ROWS, count - _FEWEST_VALUES), 1)
+    feet = [range(count - k, count) for k in range(most, 0, -1)]
     for rows in (*feet, range(1)):
         data = slice(rows.start) if rows.start else slice(1, None)
         found, doubts = [], notes if len(rows) == 1 else []
@@ -73,10 +75,15 @@ def _summary(
     cells = body.rows[row][1]
     lacks_date = any(not MOMENT.search(cell_at(cells, k)) for k in body.shape.moments)
     is_apart = lacks_date or bool((np.isnan(own) & runs_one_way).any() and len(own) > 1)
-    filled = np.isfinite(own) & (np.isfinite(data).sum(axis=0) >= _FEWEST_VALUES)
+    is_short = len(data) < _FEWEST_VALUES
+    # Any ramp from zero has a value that is the sum of the two before it.
+    fewest = max(len(data), 2 if is_apart else 3) if is_short else _FEWEST_VALUES
+    filled = np.isfinite(own) & (np.isfinite(data).sum(axis=0) >= fewest)
     # An index may run on into the row of totals.
     judged = np.flatnonzero(filled & ~runs_one_way if (filled & ~runs_one_way).any() else filled)
-    for name in list(_STATISTICS)[: None if is_apart else 2] if len(judged) else ():
+    for name in (
+        list(_STATISTICS)[: 1 if is_short else None if is_apart else 2] if len(judged) else ()
+    ):
         chance = 1.0
         for k in judged:
             if (one := _chance(own[k], data[np.isfinite(data[:, k]), k], name)) is None:
@@ -84,7 +91,7 @@ def _summary(
             chance *= one
         else:
             # A bare matrix may well have a row that depends on the others.
-            is_matrix = not body.names and len(judged) > 2
+            is_matrix = not body.names and len(own if is_short else judged) > 2
             is_footer = is_apart and (row > 0 or chance < _LIKELY)
             if is_footer or (chance < _SURE and not is_matrix):
                 return name
@@ -94,9 +101,8 @@ def _summary(
                     "Delete it if it is no sample."
                 )
     # A total goes stale when a value is changed or cleared.
-    if is_apart and len(judged) and (abs(own) > 3 * np.fmax.reduce(abs(data)))[judged].all():
-        return "total"
-    return None
+    is_large = (abs(own) > 3 * np.fmax.reduce(abs(data)))[judged]
+    return "total" if is_apart and not is_short and len(judged) and is_large.all() else None
 
 
 def _chance(value: float, data: Floats, name: str) -> float | None:
