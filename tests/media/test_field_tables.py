@@ -594,3 +594,11 @@ def test_a_few_values_and_their_total_alone():
     assert_signal(csv({"v": [*V[:4], V[:4].sum()]}), V[:4])
     for values in ([1, 2, 3], [1.2345, 2.469, 3.7035], [1, 2, 1.5], [1, 2, 3, 6]):
         assert_signal(csv({"v": values}), values)
+
+
+@pytest.mark.parametrize("times", [DAYS.to_numpy("M8[D]"), MONTHS.to_numpy("M8[M]"), SECONDS])
+def test_absent_rows_beside_an_array_of_dates(times):
+    frame, file = pd.DataFrame({"time": times, "v": V})[~HOLE], io.BytesIO()
+    np.savez(file, v=V[~HOLE], time=np.asarray(times)[~HOLE])
+    for content in (file.getvalue(), to_bytes(np.save, frame.to_records(index=False))):
+        assert_signal(content, np.where(HOLE, np.nan, V), allow_gaps=True)

@@ -9,7 +9,7 @@ from divsbl.arrays import Ints
 from divsbl.media.tables.cells.grid import Grid, Numbers
 
 _LONG_ROW = 8
-_MOST_CHANNELS = 20  # a grid with more is likelier a matrix than a set of signals
+MOST_CHANNELS = 20  # a grid with more is likelier a matrix than a set of signals
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Column:
         return self.grid.describe(entry if self.rows is None else self.rows[entry], self.position)
 
     def is_of_a_matrix(self) -> bool:
-        return bool(min(self.grid.values.shape) > _MOST_CHANNELS)
+        return bool(min(self.grid.values.shape) > MOST_CHANNELS)
 
     def is_constant(self) -> bool:
         values = np.nan_to_num(self.values)

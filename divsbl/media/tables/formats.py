@@ -18,9 +18,10 @@ from divsbl.errors import InputError
 from divsbl.media.identify import file_format, kind_of, refuse_if_known, what_it_is
 from divsbl.media.source import Source, opened, size_of
 from divsbl.media.tables.cells.encoding import decode_text
-from divsbl.media.tables.cells.grid import Grid
+from divsbl.media.tables.cells.grid import Grid, TextColumn
 from divsbl.media.tables.cells.sheet import grid_from_rows, grid_from_text, without_skipped_lines
 from divsbl.media.tables.cells.workbook import read_sheets
+from divsbl.media.tables.columns import MOST_CHANNELS
 from divsbl.media.tables.reading import AUTOMATIC, Reading
 from divsbl.media.tables.table import Table
 from divsbl.media.tables.variables import octave
@@ -35,6 +36,7 @@ from divsbl.solvers.inputs import is_large
 MAX_TEXT_BYTES = 250_000_000
 _MOST_MEMBERS = 200
 _BYTES_A_CHARACTER = 30  # of text, once it is split into cells
+_BYTES_A_DATE = 500  # while it is turned into text
 _FORMATS = "Use CSV, TSV, text, xlsx, NPY, NPZ, MAT or Matrix Market."
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "lzma": lzma.open}
 
@@ -80,10 +82,12 @@ def _read(file: IO[bytes], reading: Reading, may_unpack: bool) -> Table:
     if form in _UNPACKERS and may_unpack:
         with _UNPACKERS[form](file) as unpacked:
             return _read(_held(unpacked), reading, may_unpack=False)
-    if form == "npy":
-        return from_arrays([("array", read_npy(file))])
-    if reader := {"npz": read_npz, "mat": read_mat}.get(form):
-        return from_arrays(reader(file))
+    if form in ("npy", "npz"):
+        arrays = list(read_npz(file)) if form == "npz" else [("array", read_npy(file))]
+        table = from_arrays(arrays)
+        return table if reading.as_format_2 else _with_dates(table, arrays)
+    if form == "mat":
+        return from_arrays(read_mat(file))
     if form == "hdf5":
         return from_arrays(read_hdf5(file, as_stored=reading.as_format_2))
     if form == "octave-binary":
@@ -200,6 +204,21 @@ def _add_member(table: Table, path: str, content: IO[bytes], reading: Reading) -
     table.sparse.update({f"{stem}/{name}": matrix for name, matrix in inner.sparse.items()})
     table.notes.extend(f"{path}: {note}" for note in inner.notes)
     table.refused.update(inner.refused)
+
+
+def _with_dates(table: Table, arrays: list[tuple[str, Any]]) -> Table:
+    """The first vector of datetime64 stands beside the signals of its length, as text would."""
+    stored = [(name, array) for name, array in arrays if isinstance(array, np.ndarray)]
+    stored += [(part, array[part]) for _, array in stored for part in array.dtype.names or ()]
+    for name, dates in stored:
+        if dates.dtype.kind == "M" and dates.ndim == 1:
+            require_memory(_BYTES_A_DATE * len(dates), f"The dates {name!r}", "Save fewer rows.")
+            cells = np.where(np.isnat(dates), "", dates.astype(str)).tolist()
+            for k, grid in enumerate(table.grids):
+                height, width = grid.values.shape
+                if height == len(dates) > width and width <= MOST_CHANNELS and not grid.texts:
+                    table.grids[k] = replace(grid, texts=[TextColumn(name, 0, cells, True)])
+    return table
 
 
 def from_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:
