@@ -61,4 +61,6 @@ def test_repair_has_the_same_controls_and_opens_on_the_column_with_gaps():
     assert not app.error and "Missing: 1 of 12 values" in captions(app)
     ran(labelled(app.text_input, "Missing value").set_value("8"))
     assert "Missing: 2 of 12 values" in captions(app)
+    ran(labelled(app.text_input, "Missing value").set_value("n/a"))  # which must undo nothing
+    assert "must be a number" in app.warning[0].value and "Missing: 2 of 12" in captions(app)
     assert {"skip_rows", "missing_value", "column"} <= set(app.query_params)

@@ -19,7 +19,7 @@ from divsbl.settings import specs
 from divsbl.ui import shell
 from divsbl.ui.controls.column_picker import column_picker
 from divsbl.ui.controls.uploads import receive
-from divsbl.ui.state.store import Store
+from divsbl.ui.state.store import Store, notify, shortened
 from divsbl.ui.state.visitor import kept
 from divsbl.ui.state.workbench import Workbench
 
@@ -97,11 +97,11 @@ class TableSlot:
         if self.memory.has_had_a_file or self.name in self.uploads:
             _choose(self.store, self.name, Reading())
         self.memory.has_had_a_file = True
-        self._read(name, content)
+        self._read(name, content, Reading())
 
-    def _read(self, name: str, content: bytes) -> None:
+    def _read(self, name: str, content: bytes, fallback: Reading) -> None:
         self.memory.attempt, self.memory.controls_changed = None, False
-        reading = _chosen(self.store, self.name)
+        reading = _chosen(self.store, self.name, fallback)
         kind = GROUPS if self.name == GROUPS else "signal"
         try:
             self._accept(Upload.read(kind, name, content, reading))
@@ -118,7 +118,7 @@ class TableSlot:
             self.discard_attempt()
         attempt = self.memory.attempt
         if self.memory.controls_changed and (file := attempt or held):
-            self._read(file.name, file.content)
+            self._read(file.name, file.content, file.reading)
             st.rerun()
         if attempt:
             st.error(shell.as_text(f"{attempt.name}: {attempt.error}"))
@@ -132,12 +132,13 @@ class TableSlot:
         self.memory.controls_changed = True
 
 
-def _chosen(store: Store, slot: str) -> Reading:
+def _chosen(store: Store, slot: str, fallback: Reading) -> Reading:
     try:
         return reading_of(slot, store.changed)
-    except InputError:  # a link with a separator or a mark that is none
-        _choose(store, slot, Reading())
-        return Reading()
+    except InputError as error:  # a separator or a mark that is none
+        notify(shortened(str(error)))
+        _choose(store, slot, fallback)
+        return fallback
 
 
 def _choose(store: Store, slot: str, reading: Reading) -> None:
