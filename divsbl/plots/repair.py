@@ -33,7 +33,8 @@ def overview(whole: Trace, damage: Ints, shown: slice, fixed: Repair) -> Figure:
     unit = " s" if fixed.rate else ""
     panels.axis("x", 0, range=[0, total / rate], ticksuffix=unit, automargin=False)
     panels.axis("y", 0, nticks=3, automargin=False)
-    panels.title(0, f"All of it, with the <span style='color:{MISS}'><b>damage</b></span>", 14)
+    marked = f", with the <span style='color:{MISS}'><b>damage</b></span>" if len(damage) else ""
+    panels.title(0, f"All of it{marked}", 14)
     return panels.figure(height=108, margin=_MARGINS | {"t": 22, "b": 24})
 
 

@@ -30,7 +30,7 @@ _PROTOCOLS = {"tiles": "Tiles", "columns": "Columns (the paper's)"}
 _CHANNELS = ("Brightness", "Red − blue", "Magenta − green")
 _SIZES = (32, 64, 128, 160, 256, 384, 512, 768, 1024, 1536, 2048)
 _LARGEST_WINDOW, _NO_WINDOW = 256, 10**6
-_MORE_ROUNDS = (10, 50)
+_FEW_ROUNDS, _MORE_ROUNDS = 5, (10, 50)
 _DETAIL = Axis("Fineness of detail, from coarse to fine", is_spectrum=True)
 EXAMPLES: Examples = {
     "Mixtures": {"source": "pagoda", "sensing": "gaussian"},
@@ -153,11 +153,13 @@ def _more_rounds(bench: Workbench, rounds: float) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key="rounds"):
         if is_forced:
             st.caption(f"DivSBL was made to run {rounds:.0f} rounds. Watch γ and the error move.")
-        elif store["divsbl.adapt_start"]:
+        elif store["divsbl.adapt_start"] and rounds < _FEW_ROUNDS:
             st.caption(
                 f"DivSBL stops after {rounds:.1f} rounds a tile, so **most of this γ is our smooth "
                 "start.** See what more rounds do:"
             )
+        else:
+            st.caption(f"DivSBL runs {rounds:.1f} rounds a tile, on average.")
         store.widget(
             st.segmented_control,
             "divsbl.max_iter",

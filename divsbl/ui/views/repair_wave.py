@@ -207,7 +207,7 @@ def _listen(bench: RepairBench, fixed: Repair, rate: int, at: int) -> None:
         sounds = [excerpt(samples) for *_, samples in versions.values()]
         levels = [rms(sound) or 1.0 for sound in sounds]
         crest = max(np.abs(s).max() / level for s, level in zip(sounds, levels, strict=True))
-        return [PEAK / (float(crest) or 1.0) / level for level in levels], envelope(sounds[1])[0]
+        return [PEAK / (float(crest) or 1.0) / level for level in levels], envelope(sounds[0])[0]
 
     gains, outline = bench.results.remember(key, measured)
     tracks = [
