@@ -62,8 +62,13 @@ def test_the_player_keeps_its_place_and_its_stretch_can_be_moved(visit):
     tracks.get_by_role("radio", name="Original").check()
     assert seconds() == pytest.approx(1.6, abs=0.04)
 
+    # The sound ends soon and rewinds, so it is slowed, and the page notes how far it came.
+    page.locator("audio").evaluate_all("all => all.forEach(sound => sound.playbackRate = 0.25)")
+    place.evaluate("""(line) => new MutationObserver(() => {
+      window.furthest = Math.max(window.furthest ?? 0, line.ariaValueNow);
+    }).observe(line, {attributeFilter: ['aria-valuenow']})""")
     page.get_by_role("button", name="Play", exact=True).click()
-    expect(place).to_have_attribute("aria-valuenow", re.compile(r"^(1\.[7-9]|2)"))
+    page.wait_for_function("window.furthest >= 1.7")
     tracks.get_by_role("radio", name="Joint").check()
     playing = page.locator("audio").evaluate_all("all => all.map(sound => !sound.paused)")
     assert not any(playing[:2])

@@ -101,8 +101,10 @@ def test_a_run_is_downloaded_and_reopened_from_another_page(visit, tmp_path):
         download.value.save_as(tmp_path / name)
 
     expect(menu).to_contain_text("Full size: 640 × 427")
-    if menu.get_by_role("button", name="Compute it").count():  # on a slow machine
-        menu.get_by_role("button", name="Compute it").click()
+    compute = menu.get_by_role("button", name="Compute it")
+    expect(compute.or_(menu.get_by_role("button", name="Save"))).to_be_visible()
+    if compute.count():  # on a slow machine
+        compute.click()
     save("pagoda-divsbl.png")
     assert divsbl.load_image(tmp_path / "pagoda-divsbl.png").shape == (427, 640, 3)
     menu.get_by_role("combobox", name="Format").click()
