@@ -198,3 +198,7 @@ def test_an_uploaded_sound_opens_on_its_loudest_few_seconds(monkeypatch):
         upload(app, "Use your own", "a.wav", to_bytes(soundfile.write, samples, rate, format="WAV"))
         settings = app.session_state["visitor"].settings["audio"]
         assert (settings["start"], settings.get("duration", 10)) == (1, seconds)
+        first_view = dict(settings)
+        for source in ("piano", "upload"):
+            ran(labelled(app.pills, "Source").set_value(source))
+        assert settings == first_view

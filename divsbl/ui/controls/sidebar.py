@@ -1,6 +1,7 @@
 """The sidebar controls that the Signal, Audio and Image pages share."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import streamlit as st
@@ -8,6 +9,7 @@ import streamlit as st
 from divsbl.errors import InputError
 from divsbl.pipelines.engine import refusal
 from divsbl.pipelines.recipe import EXCERPT_SETTINGS, MEASUREMENTS, UPLOAD, method_specs
+from divsbl.pipelines.upload import Upload
 from divsbl.plots.tuning import value_text
 from divsbl.problems.sensing import SENSINGS
 from divsbl.solvers import registry
@@ -22,8 +24,16 @@ from divsbl.ui.state.workbench import Workbench
 _FOLDED_OPTIONS = [name for name in DATA_OPTIONS if name != "nonnegative"]
 
 
-def source_picker(bench: Workbench, names: Mapping[str, str], help: str | None = None) -> str:
-    """Offer the sources `names`, and the user's file if there is one. Return the chosen source."""
+def source_picker(
+    bench: Workbench,
+    names: Mapping[str, str],
+    help: str | None = None,
+    first_view: Callable[[Upload], dict[str, Any]] = lambda _: {},
+) -> str:
+    """Offer the sources `names`, and the user's file if there is one. Return the chosen source.
+
+    `first_view` picks the excerpt on which that file opens.
+    """
     store, offered = bench.store, dict(names)
     if UPLOAD in bench.uploads:
         offered[UPLOAD] = "Your file"
@@ -31,6 +41,8 @@ def source_picker(bench: Workbench, names: Mapping[str, str], help: str | None =
     def start_afresh() -> None:
         store.reset(*EXCERPT_SETTINGS)
         bench.change_source(store["source"])
+        if store["source"] == UPLOAD and UPLOAD in bench.uploads:
+            store.update(first_view(bench.uploads[UPLOAD]))
 
     picked = store.choose(
         "source",

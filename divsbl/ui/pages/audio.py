@@ -168,7 +168,7 @@ def _sidebar(bench: Workbench) -> None:
         seconds = min(store.specs["duration"].default, max(round(quick, 1), 0.1))
         return {"start": loudest_start(upload.data, seconds), "duration": seconds}
 
-    controls.source_picker(bench, _SOURCES)
+    controls.source_picker(bench, _SOURCES, first_view=first_view)
     take = use_as_source(bench, first_view)
     formats = "WAV, FLAC, MP3, M4A, Ogg, Opus, AIFF, WebM, or a video."
     upload_or_record("audio", "Use your own sound", formats, "Microphone", st.audio_input, take)
