@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import streamlit as st
-from scipy.signal import lfilter
+from scipy.linalg import toeplitz
 
 from divsbl.arrays import Floats
 from divsbl.pipelines.engine import Solver
@@ -53,7 +53,7 @@ def _shape(controls: Controls) -> dict[str, Any]:
 def _problem(controls: Controls, trial: int = 0) -> Problem:
     """The likeness changes Φ alone: the signal and the noise stay."""
     plain = generated(_shape(controls), "homoscedastic", trial)
-    phi = lfilter([1], [1, -controls.likeness], plain.phi)
+    phi = plain.phi @ np.triu(toeplitz(controls.likeness ** np.arange(_N)))
     phi /= np.linalg.norm(phi, axis=0)
     return Problem(phi, plain.y + (phi - plain.phi) @ plain.x, plain.x)
 
@@ -104,11 +104,12 @@ def answer(controls: Controls) -> str:
 
 
 def code(controls: Controls) -> str:
-    return f"""from scipy.signal import lfilter
+    return f"""from scipy.linalg import toeplitz
 
 shape = dict({keywords(_shape(controls))})
 plain = divsbl.make_problem("homoscedastic", **shape)
-phi = lfilter([1], [1, -{controls.likeness}], plain.phi)  # each column takes in the last
+# Each column takes in those before it, and most of all the last.
+phi = plain.phi @ np.triu(toeplitz({controls.likeness} ** np.arange({_N})))
 phi /= np.linalg.norm(phi, axis=0)
 print(f"The coherence is {{abs(np.triu(phi.T @ phi, 1)).max():.2f}}")
 picks = np.random.default_rng(0).random(({_SUBSETS}, {_N})).argsort()[:, :{controls.nonzeros}]
