@@ -111,11 +111,13 @@ class Worker:
     def run(self, call: bytes, listen: Callable[[float], object]) -> bytes:
         """The answer to a packed call. `listen` gets its CPU time so far, and raises to stop it."""
         try:
-            worked_before = self.cpu_seconds()
             self._pipe.send_bytes(call)
+            worked_before = None  # a slider's calls are over before it is first needed
             try:
                 while not self._pipe.poll(POLL_SECONDS):
-                    listen(self.cpu_seconds() - worked_before)
+                    worked = self.cpu_seconds()
+                    worked_before = worked if worked_before is None else worked_before
+                    listen(worked - worked_before)
             except BaseException:
                 self._stop_the_call()
                 raise
