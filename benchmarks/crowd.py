@@ -14,7 +14,7 @@ from benchmarks.client import Client
 from benchmarks.measure import table
 
 # How many visitors there are, and how many of them are on Image or Audio. The rest are on Signal.
-_ROOMS = ((30, 6), (60, 0))
+_ROOMS = ((30, 6), (60, 0), (100, 0))
 _SECONDS, _ARRIVAL_SECONDS = 45, 12
 
 
