@@ -40,6 +40,7 @@ def swipe(page, x, y, across=0, down=0):
     device.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
 
+@pytest.mark.slow
 def test_results_follow_a_drag_in_place_and_one_back_undoes_it(visit):
     page = visit("/Learn?lesson=2")
     chart = page.locator(".chart").last.element_handle()
@@ -64,6 +65,7 @@ def test_results_follow_a_drag_in_place_and_one_back_undoes_it(visit):
     expect(slider(page, "Correlation r")).to_have_value(value)
 
 
+@pytest.mark.slow
 def test_a_held_key_is_followed_without_flooding_the_server(visit):
     page = visit("/Learn?lesson=2")
     page.evaluate("""() => {
@@ -184,6 +186,7 @@ def test_the_measurement_is_dragged_until_the_best_variance_is_zero(visit):
     expect(page.get_by_text("The best γ is 3.00")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_frequencies_are_painted_and_come_back_with_the_link(visit):
     page = visit("/Learn?lesson=11&lines=none&centre=0&radius=16")
     drag_across(page, (0.01, 0.5), (0.99, 0.5))
@@ -194,6 +197,7 @@ def test_frequencies_are_painted_and_come_back_with_the_link(visit):
     expect(painted).to_be_visible()
 
 
+@pytest.mark.slow
 def test_on_a_phone_swipes_scroll_and_the_controls_leave_the_result_in_view(visit):
     page = visit("/Learn", **PHONE)
     chart = page.locator(".chart")

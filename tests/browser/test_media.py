@@ -21,6 +21,7 @@ def drag(page, start, end):
     page.mouse.up()
 
 
+@pytest.mark.slow
 def test_a_click_picks_a_tile_and_brings_the_window_and_all_pictures_zoom_together(visit):
     page = visit("/Image?source=camera&size=64&window=32&methods=sbl,joint&sharpen=true")
     sheets = page.locator(".sheet").filter(visible=True)
@@ -44,6 +45,7 @@ def test_a_click_picks_a_tile_and_brings_the_window_and_all_pictures_zoom_togeth
     expect(page.locator(".tag.right")).to_contain_text("Round 1,")
 
 
+@pytest.mark.slow
 def test_the_player_keeps_its_place_and_its_stretch_can_be_moved(visit):
     page = visit("/Audio?stretch=0.3&stretch_at=0.5&methods=least-norm,joint")
     place, line = page.get_by_role("slider", name="Place", exact=True), page.locator(".lane .line")

@@ -63,6 +63,7 @@ def test_a_copied_link_gives_the_same_numbers_on_a_new_server(visit):
         assert errors(visit("/Signal?" + page.url.partition("?")[2], fresh)) == errors(page)
 
 
+@pytest.mark.slow
 def test_uploads_and_settings_survive_a_page_switch_and_stay_private(visit, uploads):
     page = visit("/Audio?frame=120&snr=31&methods=divsbl,joint&stretch=0.1")
     upload(page, "Use your own", uploads / "voice-memo.m4a")
@@ -90,6 +91,7 @@ def test_a_large_upload_is_not_written_to_disk(visit, server, tmp_path):
     assert process.io_counters().write_bytes - before < 5_000_000
 
 
+@pytest.mark.slow
 def test_a_run_is_downloaded_and_reopened_from_another_page(visit, tmp_path):
     page = visit("/Image?size=32&snr=17&view=export")
     menu = page.get_by_test_id("stPopoverBody")
@@ -133,6 +135,7 @@ def test_the_camera_and_the_microphone(visit):
     expect(status(page)).to_contain_text(".wav")
 
 
+@pytest.mark.slow
 def test_nothing_is_fetched_from_another_host(visit, server):
     page, asked = visit("/"), []
     page.on("request", lambda request: asked.append(request.url))

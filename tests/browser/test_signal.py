@@ -32,6 +32,7 @@ def link_becomes(page, drawing):
     expect(page).to_have_url(re.compile(f"drawing={drawing}(&|$)"))
 
 
+@pytest.mark.slow
 def test_drawing_and_dragging_by_mouse_and_keyboard(visit):
     page = visit(PAD + "8eeee")
 
@@ -91,6 +92,7 @@ def test_drawing_and_dragging_by_finger(visit):
     link_becomes(page, "18dhlpt")
 
 
+@pytest.mark.slow
 def test_a_block_lights_in_all_rows_and_a_click_enlarges_its_matrix(visit, problem):
     page = visit("/Signal?methods=divsbl", viewport={"width": 1280, "height": 720})
     view = page.locator(".st-key-learned")
@@ -110,6 +112,7 @@ def test_a_block_lights_in_all_rows_and_a_click_enlarges_its_matrix(visit, probl
     expect(card).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_extras_are_filled_in_and_a_row_lights_up(visit, problem):
     methods = "divsbl,bsbl,pcsbl,sbl,group-lasso,group-bpdn,structomp,least-norm,linear,joint"
     link = f"/Signal?length={N}&blocks=2&block_length=5&methods={methods}&view=measurement"
