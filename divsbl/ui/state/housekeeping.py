@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import logging
 import os
 import sys
 import threading
@@ -15,6 +16,7 @@ from divsbl.execution.workers import core_count, crowded, serve, start_pool
 from divsbl.ui import compat
 from divsbl.ui.state.visitor import LOCK, SESSIONS, count_present
 
+_LOG = logging.getLogger(__name__)
 _TICK_SECONDS = 0.5
 _CLASS_SIZE = 3
 # Streamlit cannot be told to close a session once its own time limit has passed.
@@ -52,13 +54,20 @@ def _keep_house() -> None:
     somebody_left = False
     while not compat.is_stopping():
         time.sleep(_TICK_SECONDS)
-        serve(for_a_class=count_present() >= _CLASS_SIZE)
-        sys.setswitchinterval(_USUAL_SWITCH_SECONDS if crowded.is_set() else _QUICK_SWITCH_SECONDS)
-        # A tick later, so that their jobs and sessions have ended, and once for a whole class.
-        earlier, somebody_left = somebody_left, _look_at_visitors()
-        if earlier and not somebody_left:
-            _return_memory()
+        try:
+            _suit_the_crowd()
+            # A tick later, so that their jobs and sessions have ended, and once for a whole class.
+            earlier, somebody_left = somebody_left, _look_at_visitors()
+            if earlier and not somebody_left:
+                _return_memory()
+        except Exception:  # without this thread, nothing would ever be freed again
+            _LOG.exception("Housekeeping failed, and will be tried again.")
     _exit_soon()
+
+
+def _suit_the_crowd() -> None:
+    serve(for_a_class=count_present() >= _CLASS_SIZE)
+    sys.setswitchinterval(_USUAL_SWITCH_SECONDS if crowded.is_set() else _QUICK_SWITCH_SECONDS)
 
 
 def _look_at_visitors() -> bool:

@@ -1,0 +1,22 @@
+"""The server's loop between pages, without a server."""
+
+from divsbl.ui.state import housekeeping
+
+
+def test_a_failed_round_is_logged_and_memory_is_still_returned(monkeypatch, caplog):
+    rounds, done = [OSError("no more threads"), True, False], []
+
+    def look():
+        if isinstance(outcome := rounds.pop(0), OSError):
+            raise outcome
+        return outcome
+
+    monkeypatch.setattr(housekeeping, "_TICK_SECONDS", 0)
+    monkeypatch.setattr(housekeeping.compat, "is_stopping", lambda: not rounds)
+    monkeypatch.setattr(housekeeping, "_suit_the_crowd", lambda: None)
+    monkeypatch.setattr(housekeeping, "_look_at_visitors", look)
+    monkeypatch.setattr(housekeeping, "_return_memory", lambda: done.append("freed"))
+    monkeypatch.setattr(housekeeping, "_exit_soon", lambda: done.append("ended"))
+    housekeeping._keep_house()
+    assert done == ["freed", "ended"]
+    assert "no more threads" in caplog.text
