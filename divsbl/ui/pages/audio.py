@@ -17,12 +17,11 @@ from divsbl.ui import shell
 from divsbl.ui.components.chart import Point, chart
 from divsbl.ui.controls import sidebar as controls
 from divsbl.ui.controls.uploads import upload_or_record, use_as_source
-from divsbl.ui.state import visitor
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import results
 from divsbl.ui.views.exports import download_button, source_name
 from divsbl.ui.views.further import further_views, piece_picker
-from divsbl.ui.views.media_page import file_notes, measured_by, variances_of
+from divsbl.ui.views.media_page import file_notes, measured_by, run_with_preview, variances_of
 from divsbl.ui.views.player import player
 from divsbl.ui.views.result_view import how_to_read, methods_to_show, result_view
 from divsbl.ui.views.scores import Runs, ranking, scores
@@ -50,23 +49,17 @@ def _body(bench: Workbench) -> None:
     toolbar = st.container(horizontal=True, vertical_alignment="center", key="toolbar")
     lead = st.container(key="lead")
     waiting = lead.empty()
-    # The last result stays on screen during a rerun, so only new data needs a preview.
-    needs_preview = visitor.current().screen.get("audio/drawn") != bench.recipe.data_key
 
-    def preview(_: Runs) -> None:
-        nonlocal needs_preview
-        if needs_preview:
-            needs_preview = False
-            with waiting:
-                chart(sounds(window, {}, None), name="sounds", key="preview")
+    def preview() -> None:
+        with waiting:
+            chart(sounds(window, {}, None), name="sounds", key="preview")
 
     def choose(point: Point) -> None:
         channel = index % scene.channels
         bench.store.update({"piece": scene.frame_at(point.x) * scene.channels + channel})
 
-    runs = results.run_methods(bench, status, summary, preview, index)
+    runs = run_with_preview(bench, status, summary, preview, index)
     waiting.empty()
-    visitor.current().screen["audio/drawn"] = bench.recipe.data_key
     compared = {method: cropped(run, window) for method, run in runs.items()}
     with toolbar:
         shown = {method: runs[method] for method in methods_to_show(bench.store, runs)}

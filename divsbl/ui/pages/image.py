@@ -15,13 +15,12 @@ from divsbl.ui import shell
 from divsbl.ui.controls import sidebar as controls
 from divsbl.ui.controls.examples import Examples, example_picker
 from divsbl.ui.controls.uploads import upload_or_record, use_as_source
-from divsbl.ui.state import visitor
 from divsbl.ui.state.store import AUTO, UNLABELLED
 from divsbl.ui.state.workbench import Workbench
 from divsbl.ui.views import picture_views, results
 from divsbl.ui.views.exports import download_button, source_name
 from divsbl.ui.views.further import further_views, piece_picker
-from divsbl.ui.views.media_page import file_notes, measured_by
+from divsbl.ui.views.media_page import file_notes, measured_by, run_with_preview
 from divsbl.ui.views.result_view import how_to_read, methods_to_show, result_view
 from divsbl.ui.views.scores import Runs, ranking, scores
 
@@ -56,18 +55,12 @@ def _body(bench: Workbench) -> None:
     offer, status = results.heading(bench, "Image", summary)
     toolbar = st.container(horizontal=True, vertical_alignment="center", key="toolbar")
     lead = st.container(key="lead").empty()
-    # The last pictures stay on screen during a rerun, so only new data needs a preview.
-    needs_preview = visitor.current().screen.get("image/drawn") != bench.recipe.data_key
 
-    def preview(_: Runs) -> None:
-        nonlocal needs_preview
-        if needs_preview:
-            needs_preview = False
-            with lead:
-                picture_views.first_row(bench, {}, {}, index, "preview")
+    def preview() -> None:
+        with lead:
+            picture_views.first_row(bench, {}, {}, index, "preview")
 
-    runs = results.run_methods(bench, status, summary, preview, index)
-    visitor.current().screen["image/drawn"] = bench.recipe.data_key
+    runs = run_with_preview(bench, status, summary, preview, index)
     compared = {method: cropped(run, window) for method, run in runs.items()}
     with toolbar:
         shown = {method: runs[method] for method in methods_to_show(bench.store, runs)}

@@ -1,6 +1,8 @@
 """What the Audio and Image pages share."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +11,33 @@ from divsbl.pipelines.engine import Reconstruction
 from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.solvers.repair.trial import counted
 from divsbl.ui.shell import as_text
+from divsbl.ui.state import visitor
 from divsbl.ui.state.workbench import Workbench
+from divsbl.ui.views import results
+from divsbl.ui.views.scores import Runs
 
 _NOTABLE_PADDING = 1.04
+
+
+def run_with_preview(
+    bench: Workbench, status: Any, summary: str, preview: Callable[[], object], inspected: int
+) -> Runs:
+    """As `run_methods`. In a long wait, `preview` draws the data once.
+
+    The last result stays on screen during a rerun, so only new data needs that.
+    """
+    screen, name = visitor.current().screen, f"{bench.kind}/drawn"
+    needs_preview = screen.get(name) != bench.recipe.data_key
+
+    def preview_once(_: Runs) -> None:
+        nonlocal needs_preview
+        if needs_preview:
+            needs_preview = False
+            preview()
+
+    runs = results.run_methods(bench, status, summary, preview_once, inspected)
+    screen[name] = bench.recipe.data_key
+    return runs
 
 
 def measured_by(scene: SimulatedScene, piece: str, value: str) -> str:
