@@ -7,6 +7,18 @@ _TRUST_IN_ESTIMATE = 0.05
 _LEAST_STEPS = 3
 
 
+def with_unit(seconds: float) -> str:
+    """
+    >>> [with_unit(seconds) for seconds in (0.021, 2.34, 43.4, 1500, 9000)]
+    ['21 ms', '2.3 s', '43 s', '25 min', '2.5 h']
+    """
+    if seconds < 1:
+        return f"{1000 * seconds:.0f} ms"
+    if seconds < 120:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
 @dataclass(frozen=True)
 class Duration:
     """Seconds on a quiet machine. `at_most` if the method may stop well before that."""
@@ -23,11 +35,7 @@ class Duration:
         ('about 1 s', 'about 43 s', 'up to 25 min')
         """
         word = "up to" if self.at_most else "about"
-        if self.seconds < 120:
-            return f"{word} {max(self.seconds, 1):.0f} s"
-        if self.seconds < 7200:
-            return f"{word} {self.seconds / 60:.0f} min"
-        return f"{word} {self.seconds / 3600:.1f} h"
+        return f"{word} {with_unit(round(max(self.seconds, 1)))}"
 
 
 class Forecast:

@@ -116,11 +116,3 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
     content = printable(f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>")
     st.html(f"<div class='scores'><table>{content}</table></div>")
-
-
-def duration(seconds: float) -> str:
-    if seconds < 1:
-        return f"{1000 * seconds:.0f} ms"
-    if seconds < 120:
-        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

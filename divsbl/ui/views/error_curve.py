@@ -6,13 +6,13 @@ from typing import Any
 
 import streamlit as st
 
+from divsbl.execution.forecast import Duration
 from divsbl.experiments.checks import scene_errors
 from divsbl.experiments.sweeps import CONDITIONS, conditions_of, posed
 from divsbl.pipelines.scene import Scene
 from divsbl.plots.error_curve import error_curve
 from divsbl.problems.sensing import Sensing
 from divsbl.solvers.registry import find, label
-from divsbl.ui import shell
 from divsbl.ui.components.chart import chart
 from divsbl.ui.state import visitor
 from divsbl.ui.state.workbench import Workbench
@@ -111,6 +111,6 @@ def _affordable(scene: Scene, runs: Runs) -> list[str]:
     if not slow:
         return list(runs)
     seconds = len(CONDITIONS["sample_rate"]) * sum(runs[name].metrics["seconds"] for name in slow)
-    help = f"{', '.join(map(label, slow))}: about {shell.duration(seconds)}."
+    help = f"{', '.join(map(label, slow))}: {Duration(seconds)}."
     wanted = st.toggle("Slow curves too", key="slow curves", help=help)
     return [method for method in runs if wanted or method not in slow]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 import streamlit as st
 
+from divsbl.execution.forecast import with_unit
 from divsbl.pipelines.engine import Reconstruction
 from divsbl.plots.style import colour
 from divsbl.solvers.registry import ORACLE, label
@@ -21,7 +22,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "psnr": ("PSNR", "{:.1f} dB".format),
     "ssim": ("SSIM", "{:.3f}".format),
     "rounds": ("Rounds", "{:.0f}".format),
-    "seconds": ("Time", shell.duration),
+    "seconds": ("Time", with_unit),
 }
 _MEANINGS = {
     "nmse": "NMSE is the squared error as a share of the truth's energy: 0 is perfect, and 1 is no "
