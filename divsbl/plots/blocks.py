@@ -8,6 +8,18 @@ from divsbl.arrays import Bools, Floats, Ints, ceil_div
 from divsbl.solvers.result import Result
 
 _MOST_COLUMNS, _MOST_ROWS = 700, 64  # of the one heatmap that holds every Bᵢ
+_MOST_CELLS = 512  # of a single row, so that each has a pixel
+
+
+def at_peaks(values: Floats, sizes: Floats) -> tuple[Floats, int]:
+    """A row short enough to draw, and the coefficients that a cell spans.
+
+    A cell has the value of its largest coefficient, so that a narrow block is not lost.
+    """
+    step = ceil_div(len(values), _MOST_CELLS)
+    padded = np.pad(sizes[: len(values)], (0, -len(values) % step), constant_values=-1)
+    peaks = padded.reshape(-1, step).argmax(axis=1)
+    return values[peaks + step * np.arange(len(peaks))][None], step
 
 
 @dataclass(frozen=True, eq=False)

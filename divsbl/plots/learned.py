@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from divsbl.arrays import Bools, Floats
 from divsbl.errors import InputError
-from divsbl.plots.blocks import LearnedBlocks
+from divsbl.plots.blocks import LearnedBlocks, at_peaks
 from divsbl.plots.coefficients import BY_INDEX, Axis, is_dense, matrices
 from divsbl.plots.panels import Figure, Panels, Trace, content_of, line, thinned_band, uneven_rows
 from divsbl.plots.part import FIRST, Part
@@ -222,11 +222,15 @@ def _draw_correlations(
     axis: Axis,
     columns: int,
 ) -> None:
-    step, title = 1, "Correlation r"
+    sizes = np.abs(part.column(result.mean))
     if blocks is None or blocks.largest == 1:
-        cells, title = part.of(np.asarray(result.local_correlation))[None], "Local correlation r"
+        local = part.of(np.asarray(result.local_correlation))
+        (cells, step), title = at_peaks(local, sizes), "Local correlation r"
     elif len(blocks) * columns > MOST_MATRICES:
-        cells = blocks.r_by_coefficient()[None]
+        (cells, step), title = (
+            at_peaks(blocks.r_by_coefficient(), sizes[blocks.order]),
+            "Correlation r",
+        )
     else:
         (cells, step), title = blocks.side_by_side(), "Correlations Bᵢ"
     heatmap = {

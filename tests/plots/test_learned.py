@@ -80,7 +80,7 @@ def test_gamma_is_never_clipped_and_a_method_beside_has_the_same_scales(is_spect
     assert (axis(figure, "y2")["matches"], axis(figure, "x2")["matches"]) == ("y", "x")
 
 
-@pytest.mark.parametrize(("size", "shape"), [(1, None), (8, (1, 4096)), (1000, (63, 256))])
+@pytest.mark.parametrize(("size", "shape"), [(1, None), (8, (1, 512)), (1000, (63, 256))])
 def test_thousands_of_coefficients_stay_light_at_any_block_size(size, shape):
     lengths = np.diff([*range(0, 4096, size), 4096])
     matrices = [ar1(0.9, length) for length in lengths]
@@ -91,6 +91,15 @@ def test_thousands_of_coefficients_stay_light_at_any_block_size(size, shape):
         assert_allclose(heatmaps[0], 0.9, rtol=1e-6)
     elif size == 1000:
         assert_allclose(heatmaps[0][:, 63:125].diagonal(), 1)
+
+
+def test_a_narrow_block_among_thousands_keeps_its_colour():
+    mean, matrices = np.full(65_536, 1e-3), [ar1(0.0, 8)] * 8192
+    mean[40_040:40_048], matrices[5005] = 1, ar1(0.9, 8)
+    heatmap = result_of(mean, gamma=mean**2, correlations=matrices).plot().data[-1]
+    (cells,) = np.asarray(heatmap.z)
+    assert len(cells) <= 512 and np.count_nonzero(cells) == 1 and cells.max() == np.float32(0.9)
+    assert abs(heatmap.x0 + heatmap.dx * cells.argmax() - 40_044) <= heatmap.dx / 2
 
 
 def test_plot_draws_groups_one_after_another():
