@@ -22,6 +22,7 @@ from divsbl.problems.observation import Observation
 from divsbl.problems.problem import Problem
 from divsbl.problems.sensing import Sensing, sensings_of
 from divsbl.problems.sensing.operator import Operator
+from divsbl.solvers.products import is_sparse, sparse_parts
 from divsbl.solvers.result import Result
 
 _MOST_KEPT_VALUES = 2**20
@@ -32,7 +33,9 @@ def digest(*parts: object) -> str:
     """A key for content: every byte of every array counts."""
     hasher = hashlib.sha256()
     for part in parts:
-        if isinstance(part, np.ndarray):
+        if is_sparse(part):
+            part = digest(*sparse_parts(part).values())
+        elif isinstance(part, np.ndarray):
             hasher.update(repr((part.shape, part.dtype)).encode())
             part = np.ascontiguousarray(part).data
         hasher.update(part if isinstance(part, bytes | memoryview) else repr(part).encode())

@@ -9,6 +9,7 @@ from divsbl.arrays import Floats
 from divsbl.pipelines.scene import Scene, SimulatedScene
 from divsbl.problems.sensing.missing import Selection
 from divsbl.problems.sensing.operator import Matrix, Operator
+from divsbl.solvers.products import is_sparse, sparse_parts
 
 SNAPSHOT = "snapshot"  # its slot among a recipe's uploads
 _MOST_MEASUREMENTS = 4_000_000  # 32 MB; a larger scene is measured again from its seed
@@ -62,6 +63,8 @@ def with_draws(scene: Scene, draws: dict[str, Any]) -> Scene:
 
 def is_same(first: Any, second: Any) -> bool:
     """For arrays and dictionaries of them, up to the rounding in which machines differ."""
+    if is_sparse(first) and is_sparse(second):
+        return is_same(sparse_parts(first), sparse_parts(second))
     if isinstance(first, dict) and isinstance(second, dict):
         return first.keys() == second.keys() and all(is_same(first[k], second[k]) for k in first)
     if not (isinstance(first, np.ndarray) and isinstance(second, np.ndarray)):

@@ -35,6 +35,13 @@ def is_sparse(phi: Any) -> bool:
     return hasattr(phi, "toarray") and not is_operator(phi)
 
 
+def sparse_parts(matrix: Any) -> dict[str, Any]:
+    """All that a sparse matrix holds, as plain arrays in the compressed-row (CSR) form."""
+    rows = matrix.tocsr()
+    parts = {"shape": rows.shape, "indices": rows.indices, "indptr": rows.indptr}
+    return {name: np.asarray(part, np.int64) for name, part in parts.items()} | {"data": rows.data}
+
+
 def times(phi: Any, x: Floats) -> Floats:
     """Φx for an array, a sparse matrix or an operator, and an x of shape (N,) or (N, K)."""
     if not is_operator(phi):

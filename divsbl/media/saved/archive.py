@@ -7,11 +7,14 @@ from collections import defaultdict
 from typing import IO, Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from divsbl.errors import InputError
 from divsbl.media.source import Source, opened
+from divsbl.media.tables.variables.limits import checked
 from divsbl.media.tables.variables.numpy_files import read_npy
 from divsbl.memory import require_memory
+from divsbl.solvers.products import is_sparse, sparse_parts
 
 FORMAT = "divsbl-run"
 VERSION = 3
@@ -41,6 +44,8 @@ class _Writer:
             return {"$complex": [value.real, value.imag]}
         if isinstance(value, np.generic):
             return value.item()
+        if is_sparse(value):
+            return {"$sparse": sparse_parts(value)}
         if value.nbytes >= _SMALL_BYTES:
             return {"$array": self._write(f"{len(self._archive.filelist)}.npy", value)}
         name = f"{value.dtype.name}.npy"
@@ -86,6 +91,8 @@ class _Reader:
     def fetch(self, entry: dict[str, Any]) -> Any:
         if "$complex" in entry:
             return complex(*entry["$complex"])
+        if "$sparse" in entry:
+            return _sparse(**entry["$sparse"])
         if "$array" not in entry:
             return entry
         name = entry["$array"]
@@ -101,6 +108,10 @@ class _Reader:
                 "Save it again from the dashboard."
             )
         return array
+
+
+def _sparse(shape: Any, indices: Any, indptr: Any, data: Any) -> Any:
+    return checked(csr_array((data, indices, indptr), shape=tuple(shape)))
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:

@@ -57,6 +57,7 @@ def _packed_table(table: Table, column: str | None) -> dict[str, Any]:
         "refused": table.refused,
         "missing_value": table.missing_value,
         "rules": table.rules,
+        "sparse": table.sparse,
     }
     if column is not None:
         series = table.series(column)
@@ -73,6 +74,7 @@ def _packed_table(table: Table, column: str | None) -> dict[str, Any]:
 def _unpacked_table(entry: dict[str, Any]) -> Table:
     grids = [_unpacked_grid(grid) for grid in entry["grids"]]
     table = _TABLES[entry["rules"]](grids, entry["notes"], entry["refused"], entry["missing_value"])
+    table.sparse.update(entry.get("sparse", {}))
     if choice := entry.get("choice"):
         axis = choice["axis"] and TimeAxis(**choice["axis"])
         table.keep_choice(choice["signals"], choice["name"], choice["marks"], axis)
