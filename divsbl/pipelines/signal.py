@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +19,7 @@ from divsbl.problems.sensing import Sensing
 from divsbl.problems.sensing.operator import Matrix
 from divsbl.problems.transforms import BASES, WAVELET_LEVELS
 from divsbl.settings import Settings, setting
-from divsbl.solvers.inputs import Groups, given_problem, is_large, made_dense, number_array
-from divsbl.solvers.products import is_sparse
+from divsbl.solvers.inputs import Groups, given_problem, in_rows, number_array
 from divsbl.solvers.result import Result
 
 SEGMENT = 1024
@@ -92,7 +90,7 @@ class MeasuredScene(RecordedScene):
         groups: ArrayLike | None = None,
     ) -> None:
         phi, y = given_problem(phi, y)
-        phi = phi.tocsr() if is_sparse(phi) and is_large(phi.shape) else made_dense(phi, "phi")
+        phi = in_rows(phi)
         n = phi.shape[1]
         self._shape = (n, *y.shape[1:])
         told = None if noise_std is None else np.array([noise_std])
@@ -120,9 +118,7 @@ class MeasuredScene(RecordedScene):
 
     @cached_property
     def key(self) -> str:
-        phi: Any = self._problem.phi
-        entries = (phi.data, phi.indices, phi.indptr) if is_sparse(phi) else ()
-        return digest(super().key, self._problem.groups, *entries)
+        return digest(super().key, self._problem.groups)
 
     def problem(self, index: int) -> Problem:
         return self._problem

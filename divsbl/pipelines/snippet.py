@@ -101,7 +101,8 @@ def _call(reader: str, upload: Upload, *variables: str, **keywords: Any) -> str:
 def _own_measurements(recipe: Recipe) -> list[str]:
     tables = {slot: upload.data for slot, upload in recipe.uploads.items()}
     found = pick_measurements(tables["phi"], tables.get("y"), tables.get("truth"))
-    lines = [f"phi = {_call('load_matrix', recipe.uploads['phi'])}"]
+    form = {"keep_sparse": True} if tables["phi"].sparse else {}
+    lines = [f"phi = {_call('load_matrix', recipe.uploads['phi'], **form)}"]
     if found.phi_columns is not None:
         lines[0] += f"[:, {found.phi_columns}]"
     for slot, vectors in found.vectors.items():

@@ -16,7 +16,8 @@ from divsbl.media.tables.reading import AUTOMATIC, Reading
 from divsbl.pipelines.scene import digest
 from divsbl.settings import Spec, specs
 
-GROUPS = "groups"  # the slot of the group labels, and the kind of file that it takes
+# The slots of the matrix and of the group labels, and the kinds of file that they take.
+PHI, GROUPS = "phi", "groups"
 OUTDATED_NOTE = (
     "This file is shown as it was read when the run was saved. It is read differently today: "
     "upload it again to see how."
@@ -34,7 +35,7 @@ def reading_setting(slot: str, name: str) -> str:
 
 READING_SPECS: dict[str, Spec] = {
     reading_setting(slot, name): replace(spec, name=reading_setting(slot, name))
-    for slot in ("upload", "phi", "y", "truth", GROUPS)
+    for slot in ("upload", PHI, "y", "truth", GROUPS)
     for name, spec in specs(Reading).items()
 }
 
@@ -59,7 +60,7 @@ class Upload:
 
     @classmethod
     def read(cls, kind: str, name: str, content: bytes, reading: Reading = AUTOMATIC) -> "Upload":
-        """`kind` is a page's kind, or `GROUPS`."""
+        """`kind` is a page's kind, `PHI` or `GROUPS`."""
         # A browser sends a quote or a line break in a file's name as %22, %0D or %0A.
         name = re.sub("%22|%0D|%0A", lambda code: unquote(code[0]), name)
         data: Any
@@ -67,8 +68,11 @@ class Upload:
             data, notes = read_audio(content)
         elif kind == "image":
             data, notes = read_image(content)
+        elif kind == GROUPS:
+            data = read_labels(content, reading)
+            notes = data.notes
         else:
-            data = read_labels(content, reading) if kind == GROUPS else read_table(content, reading)
+            data = read_table(content, reading, keep_sparse=kind == PHI)
             notes = data.notes
         return cls(name, content, data, digest(content, reading), tuple(notes), reading)
 

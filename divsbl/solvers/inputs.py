@@ -36,14 +36,13 @@ def is_large(shape: tuple[int, ...]) -> bool:
     return m * n * min(m, n) > _MOST_OPERATIONS or m * n > _MOST_ENTRIES
 
 
-def checked_problem(phi: Any, y: ArrayLike) -> tuple[Floats, Floats]:
-    """Φ as a dense (M, N) matrix and y as (M,) or (M, K), each finite and real or complex."""
-    phi, measured = given_problem(phi, y)
-    return made_dense(phi, "phi"), measured
+def in_rows(phi: Any) -> Any:
+    """Φ as a matrix whose rows can be picked. It is dense, unless it is large and sparse."""
+    return phi.tocsr() if is_sparse(phi) and is_large(phi.shape) else made_dense(phi, "phi")
 
 
 def given_problem(phi: Any, y: ArrayLike) -> tuple[Any, Floats]:
-    """The same, but a sparse matrix or an operator stays as it is."""
+    """Φ as (M, N) and y as (M,) or (M, K), each finite. A sparse matrix or operator stays one."""
     if is_sparse(phi):
         if len(stored := phi.tocoo().data):
             _require_finite_entries(stored)

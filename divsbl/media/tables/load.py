@@ -66,13 +66,15 @@ def signal_notes(table: Table, column: str | int | None, allow_gaps: bool = Fals
     return [*table.notes, *table.choice_notes(column), *table.series(column).notes(allow_gaps)]
 
 
-def load_matrix(source: Source, **reading: Any) -> Numbers:
+def load_matrix(source: Source, *, keep_sparse: bool = False, **reading: Any) -> Numbers:
     r"""Read the matrix Φ: the variable or field called phi or A, or else the largest.
 
     Parameters
     ----------
     source : path, bytes or binary file
-        In any format that `load_signal` reads. A sparse matrix comes back in full.
+        In any format that `load_signal` reads.
+    keep_sparse : bool, default False
+        Return a large sparse matrix as SciPy's sparse array, rather than in full.
     **reading
         `separator`, `decimal`, `header_row`, `skip_rows` and `missing_value`, as for `load_signal`.
 
@@ -92,7 +94,7 @@ def load_matrix(source: Source, **reading: Any) -> Numbers:
     >>> divsbl.load_matrix(b"1,0,2\n0,1,-1\n").tolist()
     [[1.0, 0.0, 2.0], [0.0, 1.0, -1.0]]
     """
-    table = read_table(source, _reading(reading))
+    table = read_table(source, _reading(reading, "keep_sparse"), keep_sparse)
     matrix = table.matrix()
     for note in (*table.notes, *table.matrix_notes()):
         warnings.warn(note, stacklevel=2)

@@ -47,15 +47,14 @@ def pick_measurements(
     phi: Table, y: Table | None, truth: Table | None, column: str | None = None
 ) -> Found:
     """Φ's file may hold y and x as variables. `column` picks y from several."""
-    sparse = phi.sparse_matrix()
-    matrix, notes = (phi.matrix(), phi.matrix_notes()) if sparse is None else (sparse, [])
+    matrix, notes = phi.matrix(), phi.matrix_notes()
     y_name = column or (y or phi).variable("y")
     if y is None and y_name is None:
         raise InputError("y is missing. Give it as a file, or as a variable y beside Φ.")
     vectors, kept = {"y": _vectors(y or phi, y_name, matrix.shape[0], "y", notes)}, None
     if (y or phi).missing_value is None:
         notes += [note for note in doubt_notes(vectors["y"].values) if note not in notes]
-    if y is None and phi.rules != 1 and sparse is None:
+    if y is None and phi.rules != 1 and phi.sparse_matrix() is None:
         kept = _columns_beside_y(phi, vectors["y"].names)
     if y and y_name and len(y.grids) == 1 and len(y.measured) > len(vectors["y"].names):
         notes.append(f"Of the columns in y's file, only {y_name!r} was taken.")

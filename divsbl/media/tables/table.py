@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -173,6 +173,8 @@ class Table:
 
     def matrix(self) -> Numbers:
         """Φ, without a column that only numbers its rows."""
+        if (sparse := self.sparse_matrix()) is not None:
+            return cast(Numbers, sparse)
         grid = self.matrix_grid()
         return checked_matrix(grid, self.row_labels(grid), self._marks)
 
@@ -182,6 +184,8 @@ class Table:
 
     def matrix_notes(self) -> list[str]:
         """What `matrix` had to choose, or to leave out."""
+        if self.sparse_matrix() is not None:
+            return []
         grid = self.matrix_grid()
         notes = column_notes(grid, self.row_labels(grid))
         shapes = [other.values.shape for other in self.grids if other is not grid]

@@ -1,9 +1,14 @@
 """Least squares on the true support. It needs the truth, so it is a bound and not a method."""
 
-import numpy as np
+from typing import Any
 
+import numpy as np
+from scipy.sparse.linalg import lsqr
+
+from divsbl.arrays import Floats
 from divsbl.problems.metrics import non_zeros
 from divsbl.problems.problem import Problem
+from divsbl.solvers.products import is_sparse
 from divsbl.solvers.result import Result
 
 
@@ -14,7 +19,14 @@ def oracle_fit(problem: Problem) -> Result | None:
     support = non_zeros(problem.x).reshape(len(problem.x), -1).any(axis=1)
     if support.all() or not 0 < support.sum() <= len(problem.y):
         return None
-    fitted = np.linalg.lstsq(problem.phi[:, support], problem.y)[0]
+    fitted = _least_squares(problem.phi[:, support], problem.y)
     mean = np.zeros(problem.x.shape, fitted.dtype)
     mean[support] = fitted
     return Result(mean=mean, noise_std=problem.noise_std or 0.0, n_iter=0, converged=True)
+
+
+def _least_squares(phi: Any, y: Floats) -> Floats:
+    if not is_sparse(phi):
+        return np.asarray(np.linalg.lstsq(phi, y)[0])
+    fits = [lsqr(phi, vector, atol=1e-10, btol=1e-10)[0] for vector in y.reshape(len(y), -1).T]
+    return np.column_stack(fits).reshape(-1, *y.shape[1:])

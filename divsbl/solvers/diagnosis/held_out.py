@@ -1,11 +1,13 @@
 """How well a method predicts measurements that it was not shown."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from divsbl.errors import InputError
 from divsbl.solvers.api import solve
-from divsbl.solvers.inputs import checked_problem, in_double_precision, require_match
+from divsbl.solvers.inputs import given_problem, in_double_precision, in_rows, require_match
 from divsbl.solvers.model import Callback
 from divsbl.solvers.result import Result
 from divsbl.solvers.rows import only_measurements
@@ -14,7 +16,7 @@ FOLDS = 5
 
 
 def held_out_error(
-    phi: ArrayLike,
+    phi: Any,
     y: ArrayLike,
     result: Result,
     *,
@@ -28,14 +30,16 @@ def held_out_error(
     predicting zero (or the mean, with `intercept`). Outliers that were set aside are not scored.
     Every method gets the same parts. `callback` sees each round, and can cancel by raising.
     """
-    matrix, measured = checked_problem(phi, y)
+    matrix, measured = given_problem(phi, y)
     require_match(matrix, measured, result)
     if result.method is None:
         raise InputError("This result does not say which method gave it. Solve again.")
-    matrix = np.delete(matrix, result.outliers, axis=0)
+    matrix = in_rows(matrix)[np.delete(np.arange(len(measured)), result.outliers)]
     measured = in_double_precision(np.delete(measured, result.outliers, axis=0))
     matrix, measured = only_measurements(matrix, measured)
     options = {**result.options, "robust": False, "groups": result.groups}
+    if result.inference == "passing":  # with fewer rows, "auto" might choose otherwise
+        options["inference"] = "passing"
     baseline = measured - measured.mean(axis=0) if options.get("intercept") else measured
     if not baseline.any():
         return 0.0
@@ -43,7 +47,7 @@ def held_out_error(
         return 1.0
     method = result._entry or result.method
     part = np.random.default_rng(0).permutation(len(measured)) % folds
-    errors = np.zeros(measured.shape, np.result_type(matrix, measured))
+    errors = np.zeros(measured.shape, np.result_type(matrix.dtype, measured))
     for number in np.unique(part):
         hidden = part == number
         fit = solve(matrix[~hidden], measured[~hidden], method, callback=callback, **options)

@@ -14,8 +14,9 @@ from divsbl.media.tables.cells.encoding import decode_text
 from divsbl.media.tables.reading import DECIMAL_MARKS, SEPARATORS, Reading
 from divsbl.media.tables.table import Table
 from divsbl.pipelines.recipe import UPLOAD
-from divsbl.pipelines.upload import GROUPS, Upload, reading_of, reading_setting
+from divsbl.pipelines.upload import GROUPS, PHI, Upload, reading_of, reading_setting
 from divsbl.settings import specs
+from divsbl.solvers.inputs import in_rows, made_dense
 from divsbl.ui import shell
 from divsbl.ui.controls.column_picker import column_picker
 from divsbl.ui.controls.uploads import receive
@@ -102,7 +103,7 @@ class TableSlot:
     def _read(self, name: str, content: bytes, fallback: Reading) -> None:
         self.memory.attempt, self.memory.controls_changed = None, False
         reading = _chosen(self.store, self.name, fallback)
-        kind = GROUPS if self.name == GROUPS else "signal"
+        kind = self.name if self.name in (PHI, GROUPS) else "signal"
         try:
             self._accept(Upload.read(kind, name, content, reading))
         except InputError as error:
@@ -175,7 +176,7 @@ def reading_controls(slot: TableSlot, file: Upload | _Attempt, preview: bool = T
             left.code(_first_lines(file.content), language=None, line_numbers=True, height=200)
         if table and has_preview:
             with right:
-                _preview(table, as_matrix=slot.name == "phi")
+                _preview(table, as_matrix=slot.name == PHI)
         if table is None:
             key = f"discard/{slot.name}"
             st.button("Discard this attempt", key, on_click=slot.discard_attempt, type="tertiary")
@@ -184,8 +185,9 @@ def reading_controls(slot: TableSlot, file: Upload | _Attempt, preview: bool = T
 def _preview(table: Table, as_matrix: bool) -> None:
     if as_matrix:
         matrix = table.matrix()
-        columns = {str(k + 1): column for k, column in enumerate(matrix.T[:_PREVIEW_COLUMNS])}
-        st.caption(f"Read as a matrix of {len(matrix):,} × {matrix.shape[1]:,}, which starts:")
+        corner = made_dense(in_rows(matrix)[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS], "phi")
+        columns = {str(k + 1): column for k, column in enumerate(corner.T)}
+        st.caption("Read as a matrix of {:,} × {:,}, which starts:".format(*matrix.shape))
     else:
         shown = list(table.columns.items())[:_PREVIEW_COLUMNS]
         columns = {name: column.values for name, column in shown}

@@ -67,7 +67,7 @@ def dense(matrix: Any) -> Any:
         check_count(math.prod(map(int, matrix.shape)))
     except InputError as error:
         shape = " × ".join(f"{side:,}" for side in matrix.shape)
-        return Unusable(f"is a sparse matrix of {shape}, and the methods need it in full. {error}")
+        return Unusable(f"is a sparse matrix of {shape}, too large for any use but as Φ. {error}")
     return checked(matrix).toarray()
 
 

@@ -1,0 +1,91 @@
+"""A large sparse Φ on the Signal page, in its program and in a saved run."""
+
+import io
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import divsbl
+from divsbl.media.export import to_bytes
+from divsbl.pipelines.engine import oracle, recover
+from divsbl.pipelines.recipe import Recipe
+from divsbl.pipelines.saved import load_run, save_run
+from divsbl.pipelines.snapshot import SNAPSHOT
+from divsbl.pipelines.snippet import snippet
+from divsbl.pipelines.upload import Upload
+from divsbl.solvers.diagnosis.held_out import held_out_error
+from tests.support.pages import html_of, labelled, open_page, ran, upload
+
+M, N = 1100, 2000
+RNG = np.random.default_rng(0)
+PHI = sparse.csc_array(
+    (RNG.choice([-1.0, 1], 8 * N), (RNG.integers(0, M, 8 * N), np.arange(8 * N) // 8))
+)
+X = RNG.normal(size=N) * (np.arange(N) % 200 < 10)
+Y = PHI @ X + 0.02 * RNG.normal(size=M)
+FILES = {
+    "phi": ("phi.npz", to_bytes(sparse.save_npz, PHI)),
+    "y": ("y.npy", to_bytes(np.save, Y)),
+    "truth": ("x.npy", to_bytes(np.save, X)),
+}
+
+
+@pytest.fixture(autouse=True)
+def never_dense(monkeypatch):
+    to_array = sparse.csr_array.toarray
+
+    def only_a_corner(matrix):
+        assert math.prod(matrix.shape) < 100
+        return to_array(matrix.tocsr())
+
+    for form in (sparse.csr_array, sparse.csc_array, sparse.coo_array):
+        monkeypatch.setattr(form, "toarray", only_a_corner)
+
+
+def recipe_of(files):
+    uploads = {
+        slot: Upload.read("phi" if slot == "phi" else "signal", *file)
+        for slot, file in files.items()
+    }
+    return Recipe.create("signal", {"source": "measurements", "methods": "divsbl-ep"}, uploads)
+
+
+def test_the_page_ranks_a_method_without_the_truth():
+    app = open_page("Signal", methods="divsbl-ep", length=48, blocks=2, block_length=5)
+    ran(labelled(app.pills, "Source").set_value("measurements"))
+    upload(app, "Matrix", *FILES["phi"])
+    upload(app, "Measurements", *FILES["y"])
+    held_out = held_out_error(PHI, Y, divsbl.solve(PHI, Y, "divsbl-ep"))
+    assert held_out < 0.01 and not app.error
+    assert f"{held_out:.2g}"[:-1] in html_of(app, "<th>Method")
+
+
+def test_the_oracle_is_least_squares_on_the_support():
+    columns = PHI @ np.eye(N)[:, X != 0]
+    fitted = oracle(recipe_of(FILES).scene()).estimate
+    assert_allclose(fitted[X != 0], np.linalg.lstsq(columns, Y)[0], atol=1e-7)
+
+
+def test_a_saved_run_and_the_program_pose_the_same_problem(tmp_path, monkeypatch, capsys):
+    recipe, file = recipe_of(FILES), io.BytesIO()
+    run = recover(recipe.scene(), recipe.solver("divsbl-ep"))
+    save_run(file, recipe, {"divsbl-ep": run})
+    saved = load_run(file.getvalue())
+    assert SNAPSHOT not in saved.recipe.uploads and (saved.recipe.scene().phi != PHI).nnz == 0
+    assert_allclose(saved.runs["divsbl-ep"].estimate, run.estimate)
+
+    monkeypatch.chdir(tmp_path)
+    for name, content in FILES.values():
+        (tmp_path / name).write_bytes(content)
+    exec(snippet(recipe, recipe.scene()), {})
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(run.nmse)
+
+
+def test_the_key_tells_matrices_apart_that_differ_in_one_entry():
+    other = PHI.copy()
+    other.data[5000] *= -1
+    changed = FILES | {"phi": ("phi.npz", to_bytes(sparse.save_npz, other))}
+    assert recipe_of(changed).scene().key != recipe_of(FILES).scene().key
