@@ -20,6 +20,7 @@ from divsbl.pipelines.scene import Scene, digest
 from divsbl.pipelines.signal_sources import ARRIVAL
 from divsbl.pipelines.snapshot import SNAPSHOT, Snapshot, draws_of, is_same
 from divsbl.pipelines.upload import GROUPS, Upload, reading_setting
+from divsbl.solvers.registry import offered
 from divsbl.solvers.result import Result
 
 # A run holds every setting, and every field of a `Result`, that its release had. Those that came
@@ -30,11 +31,15 @@ _SNAPSHOT_NOTE = "This run is shown with the data and measurements that it was s
 
 @dataclass(frozen=True, eq=False)
 class SavedRun:
-    """`settings` has all that were saved, unchecked: the recipe's, and those of the display."""
+    """`settings` has all that were saved, unchecked: the recipe's, and those of the display.
+
+    `notes` say what could not be opened.
+    """
 
     recipe: Recipe
     runs: dict[str, Reconstruction]
     settings: dict[str, Any]
+    notes: tuple[str, ...] = ()
 
 
 def save_run(
@@ -102,6 +107,7 @@ def load_run(source: Source) -> SavedRun:
     try:
         if saved["version"] == 1:
             older_runs.migrate_format_1(saved)
+        notes = _leave_out_absent_methods(saved)
         recipe = _recipe(saved)
         if saved["version"] < 3:
             recipe = older_runs.as_read_today_if_the_same(recipe)
@@ -118,7 +124,22 @@ def load_run(source: Source) -> SavedRun:
         raise InputError(
             "This saved run is incomplete. Save it again from the dashboard."
         ) from error
-    return SavedRun(recipe, runs, saved["settings"])
+    return SavedRun(recipe, runs, saved["settings"], notes)
+
+
+def _leave_out_absent_methods(saved: dict[str, Any]) -> tuple[str, ...]:
+    """A run names a user's own method but never holds its code. Return a note if any is absent."""
+    named = [name for name in saved["settings"]["methods"].split(",") if name]
+    present = [name for name in named if name in offered()]
+    if present == named:
+        return ()
+    absent = ", ".join(repr(name) for name in named if name not in present)
+    remedy = "Start the dashboard with the run's --plugin file, or upgrade divsbl."
+    if not present:
+        raise InputError(f"This run needs a method that is not loaded here: {absent}. {remedy}")
+    saved["settings"]["methods"] = ",".join(present)
+    saved["results"] = {name: run for name, run in saved["results"].items() if name in present}
+    return (f"This run is shown without {absent}, which cannot be found here. {remedy}",)
 
 
 def _recipe(saved: dict[str, Any]) -> Recipe:

@@ -11,6 +11,10 @@ from starlette.requests import ClientDisconnect
 
 import divsbl
 from divsbl.media.export import to_bytes
+from divsbl.pipelines.engine import recover
+from divsbl.pipelines.recipe import Recipe
+from divsbl.pipelines.saved import save_run
+from divsbl.solvers.registry import REGISTRY
 from divsbl.ui import compat, shell
 from tests.support.pages import captions, html_of, labelled, open_page, ran, upload
 
@@ -68,6 +72,22 @@ def test_a_saved_run_opens_from_any_uploader_under_any_name(uploads, page, link,
     assert not any(fold.error for fold in app.expander)
     upload(app, label, "run.zip", content)
     assert not app.error and "Horseshoe" in html_of(app, "<th>Method")
+
+
+def test_a_saved_run_opens_without_a_method_that_is_not_loaded():
+    divsbl.register_method("mine", lambda phi, y: phi.T @ y)
+    files = {}
+    for methods in ("mine", "mine,least-norm"):
+        recipe = Recipe.create("signal", {"methods": methods}, {})
+        runs = {name: recover(recipe.scene(), recipe.solver(name)) for name in recipe.methods}
+        runs[recipe.methods[-1]].metrics["nmse"] = 0.4321
+        files[methods] = to_bytes(save_run, recipe, runs)
+    del REGISTRY["mine"]
+    app = upload(open_page("Signal", methods="least-norm"), "Use your own", "a", files["mine"])
+    assert "mine" in app.error[0].value and "plugin" in app.error[0].value
+    upload(app, "Use your own", "b", files["mine,least-norm"])
+    assert not app.error and "0.432" in html_of(app, "<th>Method")
+    assert "mine" in app.warning[0].value and "plugin" in app.warning[0].value
 
 
 @pytest.mark.parametrize(("size", "status", "reads"), [(1000, 400, 1), (10**15, 413, 0)])

@@ -12,6 +12,7 @@ from divsbl.pipelines.saved import load_run
 from divsbl.pipelines.upload import Upload
 from divsbl.ui import compat
 from divsbl.ui.shell import PAGES, as_text, upload_area
+from divsbl.ui.state.store import notify
 from divsbl.ui.state.visitor import current, kept
 from divsbl.ui.state.workbench import Workbench
 
@@ -59,6 +60,8 @@ def _take_or_open(take: Take, name: str, content: bytes) -> str | None:
 def _open_run(content: bytes) -> str:
     saved = load_run(content)
     Workbench(saved.recipe.kind).restore(saved.recipe, saved.runs, saved.settings)
+    for note in saved.notes:
+        notify(note)
     return saved.recipe.kind.title()
 
 
