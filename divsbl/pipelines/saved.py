@@ -206,6 +206,8 @@ def _or_automatic(kind: str, name: str, value: Any) -> Any:
 def _run(recipe: Recipe, scene: Scene, method: str, entry: dict[str, Any]) -> Reconstruction:
     solver = recipe.solver(method)
     pieces = {int(index): _unpacked(piece, scene.n) for index, piece in entry["pieces"].items()}
+    if "inference" not in entry and solver.entry.passing is None:  # it never had that choice
+        pieces = {index: replace(result, inference=None) for index, result in pieces.items()}
     if entry.get("pieces_lack_method"):
         named: dict[str, Any] = {"method": method, "options": solver.options.changed()}
         pieces = {index: replace(result, **named) for index, result in pieces.items()}

@@ -159,6 +159,8 @@ def test_a_version_2_run_opens_whole(uploads):
     result = saved.runs["divsbl"].pieces[0]
     assert [len(matrix) for matrix in result.correlations] == [5] * 6 + [2]
     assert result.intercept != 0
+    ran = [(run.inference, run.pieces[0].inference) for run in saved.runs.values()]
+    assert ran == [("exact", "exact"), ("exact", "exact"), (None, None)]
 
 
 @pytest.mark.parametrize(
