@@ -26,7 +26,7 @@ from divsbl.solvers.result import Result
 # A run holds every setting, and every field of a `Result`, that its release had. Those that came
 # later take their defaults, or the value here if that is not what the older release did.
 _BEFORE_THEY_EXISTED: dict[str, Any] = {"inference": "exact"}
-_SNAPSHOT_NOTE = "This run is shown with the data and measurements that it was saved with."
+_SNAPSHOT_NOTE = "The saved data and measurements are used until a setting changes them."
 
 
 @dataclass(frozen=True, eq=False)

@@ -90,6 +90,16 @@ def test_a_saved_run_opens_without_a_method_that_is_not_loaded():
     assert "mine" in app.warning[0].value and "plugin" in app.warning[0].value
 
 
+def test_a_sample_that_has_changed_since_the_run_was_saved_is_no_file_of_yours(monkeypatch):
+    recipe = Recipe.create("signal", {"source": "ecg", "methods": "least-norm"}, {})
+    with monkeypatch.context() as patch:
+        patch.setattr("divsbl.pipelines.recipe.load_sample", lambda _: np.sin(np.arange(40.0)))
+        content = to_bytes(save_run, recipe, {}, {"view": "export"})
+    text = captions(upload(open_page("Signal", methods="least-norm"), "Use your", "a", content))
+    assert "PyWavelets' ECG: all 40 values" in text and "The saved data and measurements" in text
+    assert "This program repeats" in text and "your file" not in text
+
+
 @pytest.mark.parametrize(("size", "status", "reads"), [(1000, 400, 1), (10**15, 413, 0)])
 def test_a_dropped_upload_ends_quietly_and_a_huge_one_is_never_read(size, status, reads):
     read = []

@@ -7,6 +7,7 @@ import numpy as np
 import streamlit as st
 
 from divsbl.pipelines.engine import solve_pair
+from divsbl.pipelines.recipe import MEASUREMENTS, UPLOAD
 from divsbl.pipelines.snippet import snippet
 from divsbl.plots.part import FIRST, Part
 from divsbl.plots.replay import replay
@@ -65,7 +66,8 @@ def further_views(
 
 
 def _program(bench: Workbench) -> None:
-    where = " Run it in the folder that has your file." if bench.recipe.uploads else ""
+    has_files = bench.recipe.source in (UPLOAD, MEASUREMENTS)
+    where = " Run it in the folder that has your file." if has_files else ""
     st.caption(f"This program repeats the run.{where}")
     st.code(snippet(bench.recipe, bench.scene), wrap_lines=True)
 

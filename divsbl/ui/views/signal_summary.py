@@ -5,6 +5,7 @@ import numpy as np
 from divsbl.pipelines.gaps import GapScene
 from divsbl.pipelines.signal import SignalScene
 from divsbl.pipelines.signal_sources import ARRIVAL, DRAWN
+from divsbl.pipelines.snapshot import SNAPSHOT
 from divsbl.problems.arrival import SensorArray
 from divsbl.problems.synthetic import KINDS
 from divsbl.ui import shell
@@ -17,6 +18,12 @@ _IN_BASIS = {"none": "", "dct": ", in the DCT", "wavelet": ", in a wavelet basis
 
 
 def summary_of(bench: Workbench) -> str:
+    snapshot = bench.recipe.uploads.get(SNAPSHOT)
+    notes = snapshot.notes if snapshot else ()  # a file's notes stand under its uploader
+    return " ".join([_problem(bench), *(f"**{shell.as_text(note)}**" for note in notes)])
+
+
+def _problem(bench: Workbench) -> str:
     scene, recipe = bench.scene, bench.recipe
     sizes = f"N = {scene.n:,} unknowns from M = {scene.m:,} measurements"
     if recipe.source == ARRIVAL:
@@ -25,7 +32,7 @@ def summary_of(bench: Workbench) -> str:
         non_zeros = np.count_nonzero(np.asarray(scene.truth))
         bound = " The methods are told that none is negative." * recipe.values["nonnegative"]
         return f"{_DESCRIPTIONS[recipe.source]}, with {non_zeros} non-zeros. {sizes}.{bound}"
-    name = shell.as_text(source_name(recipe)) if recipe.uploads else "PyWavelets' ECG"
+    name = "PyWavelets' ECG" if recipe.source == "ecg" else shell.as_text(source_name(recipe))
     if isinstance(scene, GapScene):
         gaps = f"{int(scene.gaps.sum()):,} of them missing and filled in"
         return f"{name}: {_excerpt(bench)}, {gaps}."
