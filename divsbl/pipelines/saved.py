@@ -74,7 +74,7 @@ def save_run(
     }
     settings = {**(page_settings or {}), **recipe.values}
     content = {"kind": recipe.kind, "settings": settings, "uploads": uploads, "results": results}
-    write_archive(file, content | {"problem": _problem(recipe)})
+    write_archive(file, content | {"problem": _problem(recipe), "chosen": _chosen(recipe)})
 
 
 def _column_in_use(recipe: Recipe) -> str | None:
@@ -96,6 +96,20 @@ def _problem(recipe: Recipe) -> dict[str, Any]:
     return {"data": decoded.packed(recipe.data()), "draws": draws_of(scene)}
 
 
+def _chosen(recipe: Recipe) -> dict[str, Any]:
+    """The settings that rules may have chosen: the basis, the window and the inference."""
+    if recipe.source in (MEASUREMENTS, ARRIVAL):
+        return {}
+    scene = recipe.scene()
+    chosen = recipe.window_settings(scene)
+    if recipe.kind == "signal":
+        chosen["basis"] = recipe.scene_settings()["basis"]
+    inferences = {recipe.solver(method).inference_on(scene) for method in recipe.methods} - {None}
+    if len(inferences) == 1:  # one setting cannot ask for both
+        chosen["inference"] = inferences.pop()
+    return chosen
+
+
 def open_run(source: Source) -> tuple[Recipe, dict[str, Reconstruction]]:
     """The recipe and the results, without the settings of the display."""
     saved = load_run(source)
@@ -112,7 +126,7 @@ def load_run(source: Source) -> SavedRun:
         if saved["version"] < 3:
             recipe = older_runs.as_read_today_if_the_same(recipe)
         else:
-            recipe = _posing(recipe, saved["problem"])
+            recipe = _as_saved(recipe, saved["problem"], saved.get("chosen", {}))
         scene = recipe.scene()
         runs = {
             method: _run(recipe, recipe.scene_of(method, scene), method, entry)
@@ -181,6 +195,14 @@ def _leaves(value: Any) -> list[Any]:
         return [leaf for part in value for leaf in _leaves(part)]
     is_dates = isinstance(value, np.ndarray) and value.dtype.kind == "M"
     return [value.astype(np.int64) if is_dates else value]
+
+
+def _as_saved(recipe: Recipe, problem: dict[str, Any], chosen: dict[str, Any]) -> Recipe:
+    """Where today's rules choose otherwise, the saved choice becomes a setting."""
+    posing = _posing(recipe, problem)
+    today = _chosen(posing)
+    fixed = {name: value for name, value in chosen.items() if today.get(name) != value}
+    return _posing(recipe.changing(fixed), problem) if fixed else posing
 
 
 def _posing(recipe: Recipe, problem: dict[str, Any]) -> Recipe:

@@ -263,6 +263,31 @@ def test_no_change_to_a_reader_or_a_generator_reaches_a_saved_run(
         np.testing.assert_array_equal(problem.groups, last.groups)
 
 
+@pytest.mark.parametrize(
+    ("kind", "settings", "rule", "later"),
+    [
+        ("signal", {"source": "ecg", "count": 64}, "recipe._SPARSE_SHARE", 0),
+        ("image", {"size": 96, "window": 16}, "choice._MANY_PIECES", 1000),
+        ("audio", {"duration": 0.5, "stretch": 0.05}, "recipe.loudest_start", lambda *_: 0.0),
+    ],
+)
+def test_no_change_to_an_automatic_choice_reaches_a_saved_run(
+    kind, settings, rule, later, monkeypatch
+):
+    def covered(recipe):
+        scene = recipe.scene_of("sbl", recipe.scene())
+        return scene.region, scene.coefficients(scene.indices[0]).tolist()
+
+    recipe = Recipe.create(kind, {"methods": "sbl", "sbl.max_iter": 2, **settings}, {})
+    runs, before = solved(recipe), covered(recipe)
+    content = to_bytes(save_run, recipe, runs)
+    assert open_run(content)[0].values == recipe.values
+    monkeypatch.setattr(f"divsbl.pipelines.{rule}", later)
+    opened, saved_runs = open_run(content)
+    assert covered(opened) == before and not opened.uploads
+    assert_same(runs, saved_runs)
+
+
 def test_saved_data_gives_way_to_settings_that_ask_for_other_data(monkeypatch):
     recipe = Recipe.create("signal", {}, {})
     content, truth = to_bytes(save_run, recipe, {}), recipe.data()
