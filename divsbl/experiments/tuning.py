@@ -5,7 +5,7 @@ import math
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from divsbl.pipelines.scene import Scene
 from divsbl.problems.problem import Problem
 from divsbl.problems.streams import Stream, random_stream
 from divsbl.settings import specs
-from divsbl.solvers.options import DATA_OPTIONS
+from divsbl.solvers.choice import may_pass, suits_passing
+from divsbl.solvers.options import DATA_OPTIONS, Options
 from divsbl.solvers.registry import find
 
 PIECES, FOLDS = 4, 16
@@ -36,14 +37,19 @@ def _energy(values: Floats) -> float:
 class Trial:
     """A problem to solve. Its truth judges the answer, unless measurements were `held_out`.
 
-    The error in predicting those is relative to their distance from `level`.
+    The error in predicting those is relative to their distance from `level`. If `is_large`, Φ
+    suits message passing with those rows, though it may be too small without them.
     """
 
     problem: Problem
     held_out: Problem | None = None
     level: Floats | float = 0.0
+    is_large: bool = False
 
     def errors(self, solver: Solver) -> Outcome:
+        options = cast(Options, solver.options)
+        if self.is_large and may_pass(solver.entry, options):
+            solver = replace(solver, options=replace(options, inference="passing"))
         result = solver.solve(replace(self.problem, x=None))
         if self.held_out is None:
             truth = np.asarray(self.problem.x)
@@ -85,7 +91,8 @@ def held_out_trials(problems: Sequence[Problem], seed: int, centred: bool = Fals
         for fold in folds[: ceil_div(FOLDS, len(problems))]:
             rest = np.delete(np.arange(len(order)), fold)
             training = replace(problem, phi=problem.phi[rest], y=problem.y[rest], x=None)
-            trials.append(Trial(training, Problem(problem.phi[fold], problem.y[fold]), level))
+            hidden = Problem(problem.phi[fold], problem.y[fold])
+            trials.append(Trial(training, hidden, level, suits_passing(problem.phi)))
     return trials
 
 

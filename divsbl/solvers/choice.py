@@ -18,9 +18,7 @@ def passes_messages(method: Method, options: Options, phi: Any) -> bool:
     if options.inference == "exact" or "inference" in (method.keywords or ()):
         return False
     if options.inference == "auto":
-        if isinstance(phi, np.ndarray):
-            return False
-        return method.passing is not None and not _needing_exact(options) and suits_passing(phi)
+        return not isinstance(phi, np.ndarray) and may_pass(method, options) and suits_passing(phi)
     if method.passing is None:
         raise InputError(
             f"{method.label} has no message passing. Leave out inference='passing', or use one "
@@ -34,6 +32,12 @@ def passes_messages(method: Method, options: Options, phi: Any) -> bool:
     if fault := adjoint_fault(phi):
         raise InputError(f"Message passing needs Φ's adjoint. {fault} Or use inference='exact'.")
     return True
+
+
+def may_pass(method: Method, options: Options) -> bool:
+    """Whether the choice is left to "auto", and hangs on Φ alone."""
+    is_able = method.passing is not None and not _needing_exact(options)
+    return is_able and options.inference == "auto"
 
 
 def suits_passing(phi: Any) -> bool:

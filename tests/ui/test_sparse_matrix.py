@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import divsbl
+from divsbl.experiments import tuning
 from divsbl.media.export import to_bytes
 from divsbl.pipelines.engine import oracle, recover
 from divsbl.pipelines.recipe import Recipe
@@ -17,6 +18,7 @@ from divsbl.pipelines.snapshot import SNAPSHOT
 from divsbl.pipelines.snippet import snippet
 from divsbl.pipelines.upload import Upload
 from divsbl.solvers.diagnosis.held_out import held_out_error
+from divsbl.solvers.inputs import is_large
 from tests.support.pages import html_of, labelled, open_page, ran, upload
 
 M, N = 1100, 2000
@@ -89,3 +91,13 @@ def test_the_key_tells_matrices_apart_that_differ_in_one_entry():
     other.data[5000] *= -1
     changed = FILES | {"phi": ("phi.npz", to_bytes(sparse.save_npz, other))}
     assert recipe_of(changed).scene().key != recipe_of(FILES).scene().key
+
+
+def test_tune_passes_messages_on_a_part_of_the_rows_as_on_all():
+    recipe = recipe_of(FILES)
+    trial = tuning.held_out_trials([recipe.scene().problem(0)], seed=0)[0]
+    part, hidden = trial.problem, trial.held_out
+    assert not is_large(part.phi.shape)
+    fit = divsbl.solve(part.phi, part.y, "divsbl-ep", inference="passing")
+    error = np.sum((hidden.phi @ fit.mean - hidden.y) ** 2)
+    assert trial.errors(recipe.solver("divsbl-ep"))[0] == pytest.approx(error)
