@@ -101,3 +101,13 @@ def test_tune_passes_messages_on_a_part_of_the_rows_as_on_all():
     fit = divsbl.solve(part.phi, part.y, "divsbl-ep", inference="passing")
     error = np.sum((hidden.phi @ fit.mean - hidden.y) ** 2)
     assert trial.errors(recipe.solver("divsbl-ep"))[0] == pytest.approx(error)
+
+
+def test_an_exact_result_is_scored_by_exact_rounds(monkeypatch):
+    monkeypatch.undo()
+    monkeypatch.setattr("divsbl.solvers.inputs._MOST_ENTRIES", 100)
+    phi = sparse.random_array((40, 60), density=0.3, rng=0)
+    y = phi @ X[:60] + Y[:40] / 100
+    result = divsbl.solve(phi, y, "sbl", robust=True)
+    in_full = held_out_error(phi.toarray(), y, result)
+    assert result.inference == "exact" and held_out_error(phi, y, result) == pytest.approx(in_full)

@@ -38,8 +38,8 @@ def held_out_error(
     measured = in_double_precision(np.delete(measured, result.outliers, axis=0))
     matrix, measured = only_measurements(matrix, measured)
     options = {**result.options, "robust": False, "groups": result.groups}
-    if result.inference == "passing":  # with fewer rows, "auto" might choose otherwise
-        options["inference"] = "passing"
+    if result.inference:  # with fewer rows, or without `robust`, "auto" might choose otherwise
+        options["inference"] = result.inference
     baseline = measured - measured.mean(axis=0) if options.get("intercept") else measured
     if not baseline.any():
         return 0.0
