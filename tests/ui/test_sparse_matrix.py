@@ -65,9 +65,11 @@ def test_the_page_ranks_a_method_without_the_truth():
     assert f"{held_out:.2g}"[:-1] in html_of(app, "<th>Method")
 
 
-def test_the_oracle_is_least_squares_on_the_support():
+@pytest.mark.parametrize("units", [np.ones(N), 10.0 ** (np.arange(N) % 83 / 10 - 4), 1j + X])
+def test_the_oracle_is_least_squares_on_the_support(units):
     columns = PHI @ np.eye(N)[:, X != 0]
-    fitted = oracle(recipe_of(FILES).scene()).estimate
+    scaled = FILES | {"phi": ("phi.npz", to_bytes(sparse.save_npz, PHI.multiply(units)))}
+    fitted = oracle(recipe_of(scaled).scene()).estimate * units
     assert_allclose(fitted[X != 0], np.linalg.lstsq(columns, Y)[0], atol=1e-7)
 
 

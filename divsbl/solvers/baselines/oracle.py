@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import lsqr, norm
 
 from divsbl.arrays import Floats
 from divsbl.problems.metrics import non_zeros
@@ -28,5 +28,9 @@ def oracle_fit(problem: Problem) -> Result | None:
 def _least_squares(phi: Any, y: Floats) -> Floats:
     if not is_sparse(phi):
         return np.asarray(np.linalg.lstsq(phi, y)[0])
-    fits = [lsqr(phi, vector, atol=1e-10, btol=1e-10)[0] for vector in y.reshape(len(y), -1).T]
-    return np.column_stack(fits).reshape(-1, *y.shape[1:])
+    # LSQR stops far from the solution if the columns are in different units.
+    lengths = norm(phi.astype(np.result_type(phi.dtype, float)), axis=0)
+    lengths[lengths == 0] = 1
+    even = phi.multiply(1 / lengths).tocsr()
+    fits = [lsqr(even, vector, atol=1e-10, btol=1e-10)[0] for vector in y.reshape(len(y), -1).T]
+    return np.column_stack([fit / lengths for fit in fits]).reshape(-1, *y.shape[1:])
