@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.io import savemat
 
 import divsbl
 from divsbl.experiments import tuning
@@ -113,3 +114,15 @@ def test_an_exact_result_is_scored_by_exact_rounds(monkeypatch):
     result = divsbl.solve(phi, y, "sbl", robust=True)
     in_full = held_out_error(phi.toarray(), y, result)
     assert result.inference == "exact" and held_out_error(phi, y, result) == pytest.approx(in_full)
+
+
+@pytest.mark.parametrize(
+    ("rival", "taken", "columns"),
+    [(PHI[:, 1:], "B", N), (np.eye(M, 3), "B", N), (np.eye(M, N + 1, dtype="i1"), "C", N + 1)],
+)
+def test_the_largest_of_two_unnamed_matrices_is_taken_and_named(rival, taken, columns):
+    content = to_bytes(savemat, {"B": PHI, "C": rival, "y": Y})
+    scene = recipe_of({"phi": ("both.mat", content)}).scene()
+    assert scene.phi.shape == (M, columns)
+    assert scene.notes == [f"Took {taken!r}, the largest matrix. Call one phi to choose it."]
+    assert not recipe_of(FILES).scene().notes

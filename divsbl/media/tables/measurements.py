@@ -54,7 +54,7 @@ def pick_measurements(
     vectors, kept = {"y": _vectors(y or phi, y_name, matrix.shape[0], "y", notes)}, None
     if (y or phi).missing_value is None:
         notes += [note for note in doubt_notes(vectors["y"].values) if note not in notes]
-    if y is None and phi.rules != 1 and phi.sparse_matrix() is None:
+    if y is None and phi.rules != 1 and phi.sparse_name() is None:
         kept = _columns_beside_y(phi, vectors["y"].names)
     if y and y_name and len(y.grids) == 1 and len(y.measured) > len(vectors["y"].names):
         notes.append(f"Of the columns in y's file, only {y_name!r} was taken.")

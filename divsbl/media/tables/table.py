@@ -1,5 +1,6 @@
 """The numbers in a file, and the rules that pick a signal or a matrix from them."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -149,14 +150,18 @@ class Table:
                 return min(matches, key=len)
         return None
 
-    def sparse_matrix(self) -> Any:
+    def sparse_name(self) -> str | None:
         """The one of `sparse` that is Φ, by the rules of `matrix_grid`. None if a grid is."""
         for name in MATRIX_NAMES:
             if named := [own for own in self.sparse if _last_part(own) == name]:
-                return self.sparse[named[0]]
+                return named[0]
             if any(_is_matrix_called(grid, name) for grid in self.grids):
                 return None
-        return max(self.sparse.values(), key=lambda one: one.shape[0] * one.shape[1], default=None)
+        most = max((grid.values.size for grid in self.grids), default=0)
+        sizes = {name: math.prod(matrix.shape) for name, matrix in self.sparse.items()}
+        return max(
+            (name for name in sizes if sizes[name] > most), key=sizes.__getitem__, default=None
+        )
 
     def matrix_grid(self) -> Grid:
         """The variable or field called phi or A, or else the largest."""
@@ -173,8 +178,8 @@ class Table:
 
     def matrix(self) -> Numbers:
         """Φ, without a column that only numbers its rows."""
-        if (sparse := self.sparse_matrix()) is not None:
-            return cast(Numbers, sparse)
+        if (name := self.sparse_name()) is not None:
+            return cast(Numbers, self.sparse[name])
         grid = self.matrix_grid()
         return checked_matrix(grid, self.row_labels(grid), self._marks)
 
@@ -184,15 +189,21 @@ class Table:
 
     def matrix_notes(self) -> list[str]:
         """What `matrix` had to choose, or to leave out."""
-        if self.sparse_matrix() is not None:
-            return []
+        if (name := self.sparse_name()) is not None:
+            is_named = _last_part(name) in MATRIX_NAMES
+            return [] if is_named else self._rival_notes(name, self.sparse[name].shape)
         grid = self.matrix_grid()
-        notes = column_notes(grid, self.row_labels(grid))
-        shapes = [other.values.shape for other in self.grids if other is not grid]
-        has_rival = grid.values.shape in shapes or any(min(shape) > 1 for shape in shapes)
-        if has_rival and not any(_is_matrix_called(grid, name) for name in MATRIX_NAMES):
-            notes.insert(0, f"Took {grid.name!r}, the largest matrix. Call one phi to choose it.")
+        is_named = any(_is_matrix_called(grid, name) for name in MATRIX_NAMES)
+        notes = [] if is_named else self._rival_notes(grid.name, grid.values.shape)
+        notes += column_notes(grid, self.row_labels(grid))
         return notes + (doubt_notes(grid.values) if self.missing_value is None else [])
+
+    def _rival_notes(self, name: str, shape: tuple[int, ...]) -> list[str]:
+        others = [one.shape for one in (*(g.values for g in self.grids), *self.sparse.values())]
+        others.remove(shape)
+        if shape in others or any(min(other) > 1 for other in others):
+            return [f"Took {name!r}, the largest matrix. Call one phi to choose it."]
+        return []
 
     @cached_property
     def _known_series(self) -> dict[str, Series]:
