@@ -289,7 +289,11 @@ def test_a_complex_column_beside_its_time():
         ("matrix", "1.5,<2,3\n2.5,<4,6\n1.5,<1,2\n", "column 2 holds text"),
         ("matrix", "%%MatrixMarket matrix array real general\n1 1\n1,5", "Row 3 .* holds ','"),
         ("matrix", "[[1, 2], [3]]", "Row 2 has 1"),
-        ("matrix", to_bytes(sparse.save_npz, sparse.coo_array((10**5, 10**6))), "sparse.*limit"),
+        (
+            "matrix",
+            to_bytes(sparse.save_npz, sparse.coo_array((10**5, 10**6))),
+            "limit.*keep_sparse",
+        ),
         ("matrix", "%%MatrixMarket matrix coordinate real general\n99999 99999 1\n1 1 2", "limit"),
     ],
 )

@@ -67,7 +67,10 @@ def dense(matrix: Any) -> Any:
         check_count(math.prod(map(int, matrix.shape)))
     except InputError as error:
         shape = " × ".join(f"{side:,}" for side in matrix.shape)
-        return Unusable(f"is a sparse matrix of {shape}, too large for any use but as Φ. {error}")
+        return Unusable(
+            f"is a sparse matrix of {shape}, too large to be read in full. {error} "
+            "Or give it as Φ, which stays sparse: in load_matrix, with keep_sparse=True."
+        )
     return checked(matrix).toarray()
 
 
