@@ -20,7 +20,7 @@ from divsbl.pipelines.snippet import snippet
 from divsbl.pipelines.upload import Upload
 from divsbl.solvers.diagnosis.held_out import held_out_error
 from divsbl.solvers.inputs import is_large
-from tests.support.pages import html_of, labelled, open_page, ran, upload
+from tests.support.pages import captions, html_of, labelled, open_page, ran, upload
 
 M, N = 1100, 2000
 RNG = np.random.default_rng(0)
@@ -60,6 +60,7 @@ def test_the_page_ranks_a_method_without_the_truth():
     app = open_page("Signal", methods="divsbl-ep", length=48, blocks=2, block_length=5)
     ran(labelled(app.pills, "Source").set_value("measurements"))
     upload(app, "Matrix", *FILES["phi"])
+    assert f"1,100 × 2,000 with {PHI.count_nonzero():,} non-zeros" in captions(app)
     upload(app, "Measurements", *FILES["y"])
     held_out = held_out_error(PHI, Y, divsbl.solve(PHI, Y, "divsbl-ep"))
     assert held_out < 0.01 and not app.error

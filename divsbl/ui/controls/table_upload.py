@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import streamlit as st
 
 from divsbl.errors import InputError
@@ -17,6 +18,7 @@ from divsbl.pipelines.recipe import UPLOAD
 from divsbl.pipelines.upload import GROUPS, PHI, Upload, reading_of, reading_setting
 from divsbl.settings import specs
 from divsbl.solvers.inputs import in_rows, made_dense
+from divsbl.solvers.products import is_sparse
 from divsbl.ui import shell
 from divsbl.ui.controls.column_picker import column_picker
 from divsbl.ui.controls.uploads import receive
@@ -184,10 +186,13 @@ def reading_controls(slot: TableSlot, file: Upload | _Attempt, preview: bool = T
 
 def _preview(table: Table, as_matrix: bool) -> None:
     if as_matrix:
-        matrix = table.matrix()
-        corner = made_dense(in_rows(matrix)[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS], "phi")
+        matrix = in_rows(table.matrix())
+        corner = made_dense(matrix[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS], "phi")
         columns = {str(k + 1): column for k, column in enumerate(corner.T)}
-        st.caption("Read as a matrix of {:,} × {:,}, which starts:".format(*matrix.shape))
+        size = "{:,} × {:,}".format(*matrix.shape)
+        if is_sparse(matrix):  # its corner is most often all zeros
+            size += f" with {np.count_nonzero(matrix.data):,} non-zeros"
+        st.caption(f"Read as a matrix of {size}, which starts:")
     else:
         shown = list(table.columns.items())[:_PREVIEW_COLUMNS]
         columns = {name: column.values for name, column in shown}
