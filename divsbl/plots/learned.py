@@ -29,7 +29,7 @@ from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
 
 # With more blocks across the figure than this, a block is too narrow for a matrix and shows its r.
-MOST_MATRICES = 64
+_MOST_MATRICES = 64
 _MOST_BORDERS, _MOST_DOTS = 100, 250
 _TITLE, _MARGINS = 26, {"l": 52, "r": 6, "t": 26, "b": 48}  # in pixels, as are the next
 _USUAL_WIDTH, _LOWEST_ROW = 760, 30
@@ -105,6 +105,11 @@ def learned(
     return panels.figure(meta={"regions": regions})
 
 
+def shows_matrices(blocks: LearnedBlocks, columns: int) -> bool:
+    """Whether each block is drawn as its Bᵢ, and not just as its r."""
+    return len(blocks) * columns <= _MOST_MATRICES
+
+
 def _row_heights(
     results: Mapping[str, Result], blocks: LearnedBlocks | None, height: int
 ) -> dict[str, int]:
@@ -115,7 +120,7 @@ def _row_heights(
     if blocks or any(result.local_correlation is not None for result in results.values()):
         heights["correlation"] = _LOWEST_ROW
     room = height - _MARGINS["t"] - _MARGINS["b"] - _TITLE * (len(heights) - 1)
-    if blocks and len(blocks) * len(results) <= MOST_MATRICES:
+    if blocks and shows_matrices(blocks, len(results)):
         side = _USUAL_WIDTH * blocks.largest / blocks.edges[-1] / len(results)
         heights["correlation"] = round(max(min(side, _MOST_MATRIX_SHARE * room), _LOWEST_ROW))
     room -= heights.get("correlation", 0)
@@ -226,11 +231,9 @@ def _draw_correlations(
     if blocks is None or blocks.largest == 1:
         local = part.of(np.asarray(result.local_correlation))
         (cells, step), title = at_peaks(local, sizes), "Local correlation r"
-    elif len(blocks) * columns > MOST_MATRICES:
-        (cells, step), title = (
-            at_peaks(blocks.r_by_coefficient(), sizes[blocks.order]),
-            "Correlation r",
-        )
+    elif not shows_matrices(blocks, columns):
+        by_block = blocks.r_by_coefficient()
+        (cells, step), title = at_peaks(by_block, sizes[blocks.order]), "Correlation r"
     else:
         (cells, step), title = blocks.side_by_side(), "Correlations Bᵢ"
     heatmap = {

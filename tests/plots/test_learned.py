@@ -13,6 +13,7 @@ from divsbl.plots.coefficients import Axis
 from divsbl.plots.learned import enlarged, learned
 from divsbl.plots.panels import content_of
 from divsbl.solvers.result import Result
+from divsbl.ui.views.result_view import how_to_read
 from tests.support.charts import axis, by_panel, well_laid_out
 
 TRUTH = np.array([0, 0, 3, -4, 0, 0, 12, 0.0])
@@ -100,6 +101,15 @@ def test_a_narrow_block_among_thousands_keeps_its_colour():
     (cells,) = np.asarray(heatmap.z)
     assert len(cells) <= 512 and np.count_nonzero(cells) == 1 and cells.max() == np.float32(0.9)
     assert abs(heatmap.x0 + heatmap.dx * cells.argmax() - 40_044) <= heatmap.dx / 2
+
+
+@pytest.mark.parametrize(("count", "as_matrices"), [(32, True), (33, False)])
+def test_the_caption_speaks_of_matrices_only_where_they_are_drawn(count, as_matrices):
+    result = result_of(np.ones(2 * count), correlations=[ar1(0.5)] * count)
+    results = {"divsbl": result, "bsbl": result}
+    heatmap = go.Figure(content_of(learned(results))).data[-1]
+    assert (heatmap.name == "Correlations Bᵢ") == as_matrices
+    assert ("Red in Bᵢ" in how_to_read(results)) == as_matrices
 
 
 def test_plot_draws_groups_one_after_another():

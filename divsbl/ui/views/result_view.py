@@ -10,7 +10,7 @@ import streamlit as st
 from divsbl.arrays import Floats
 from divsbl.plots.blocks import LearnedBlocks
 from divsbl.plots.coefficients import BY_INDEX, Axis
-from divsbl.plots.learned import detail_reach, enlarged, has_dots, learned
+from divsbl.plots.learned import detail_reach, enlarged, has_dots, learned, shows_matrices
 from divsbl.plots.part import FIRST, Part
 from divsbl.solvers.registry import label
 from divsbl.solvers.result import Result
@@ -126,7 +126,11 @@ def how_to_read(
     if blocks and blocks.pruned.any():
         sentences.append("Grey blocks are pruned.")
     if blocks and blocks.largest > 1:
-        sentences.append("Red in Bᵢ means that two values move together: click one to enlarge it.")
+        sentences.append(
+            "Red in Bᵢ means that two values move together: click one to enlarge it."
+            if shows_matrices(blocks, len(results))
+            else "Red means that neighbours move together: click a block to see its Bᵢ."
+        )
     elif any(result.local_correlation is not None for result in results.values()):
         sentences.append("Red means that neighbours move together.")
     for method, result in results.items():
