@@ -31,6 +31,7 @@ from divsbl.solvers.result import Result
 # With more blocks across the figure than this, a block is too narrow for a matrix and shows its r.
 _MOST_MATRICES = 64
 _MOST_BORDERS, _MOST_DOTS = 100, 250
+_LONG_LABELS = 1000  # coefficients; with fewer, no time is spent on measuring labels
 _TITLE, _MARGINS = 26, {"l": 52, "r": 6, "t": 26, "b": 48}  # in pixels, as are the next
 _USUAL_WIDTH, _LOWEST_ROW = 760, 30
 _GAMMA_SHARE, _MOST_MATRIX_SHARE = 0.36, 0.3
@@ -89,6 +90,8 @@ def learned(
                 panels.box(panel, _span(shared, marked, axis), line=outline)
         title = axis.title if (np.diff(order) > 0).all() else "Coefficient, sorted by group"
         across = {"anchor": panels.refs(drawn[-1])[1], "range": axis.at([-0.5, n - 0.5]).tolist()}
+        if n >= _LONG_LABELS:  # cut off by the figure's edge, 6000 would read as 600
+            across["ticklabeloverflow"] = "hide past div"
         if column:  # the chart's buttons lie where the last column's title would
             title, across = "", across | {"matches": "x"}
         panels.axis("x", column, title, **across)

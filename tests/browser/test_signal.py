@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 import divsbl
 from benchmarks.driver import slider
+from divsbl.media.export import to_bytes
 from divsbl.problems.drawing import drawn_signal
 
 N = 48
@@ -127,3 +128,14 @@ def test_extras_are_filled_in_and_a_row_lights_up(visit, problem):
 
     page.get_by_role("button", name="Add DivSBL-EP").click()  # least norm is in doubt
     expect(page.locator(".st-key-ranking")).to_contain_text("DivSBL-EP")
+
+
+def test_no_label_of_a_long_axis_is_cut_off(visit):
+    page = visit("/Signal?methods=least-norm")
+    page.get_by_text("Your Φ and y").click()
+    content = to_bytes(np.savez, phi=np.eye(4, 6000), y=np.array([3.0, 1, 4, 2]))
+    uploader = page.get_by_test_id("stFileUploader").filter(has_text="Matrix")
+    file = {"name": "long.npz", "mimeType": "application/zip", "buffer": content}
+    uploader.locator("input").set_input_files(file)
+    labels = page.locator(".st-key-result-view-learned .xtick text:visible")
+    expect(labels).to_have_text([str(k) for k in range(0, 6000, 1000)])
