@@ -11,9 +11,12 @@ def test_a_failed_round_is_logged_and_memory_is_still_returned(monkeypatch, capl
             raise outcome
         return outcome
 
+    def fail():
+        raise MemoryError
+
     monkeypatch.setattr(housekeeping, "_TICK_SECONDS", 0)
-    monkeypatch.setattr(housekeeping.compat, "is_stopping", lambda: not rounds)
-    monkeypatch.setattr(housekeeping, "_suit_the_crowd", lambda: None)
+    monkeypatch.setattr(housekeeping.compat, "is_stopping", iter([False] * 3 + [True]).__next__)
+    monkeypatch.setattr(housekeeping, "_suit_the_crowd", fail)
     monkeypatch.setattr(housekeeping, "_look_at_visitors", look)
     monkeypatch.setattr(housekeeping, "_return_memory", lambda: done.append("freed"))
     monkeypatch.setattr(housekeeping, "_exit_soon", lambda: done.append("ended"))

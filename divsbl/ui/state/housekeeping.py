@@ -55,11 +55,11 @@ def _keep_house() -> None:
     while not compat.is_stopping():
         time.sleep(_TICK_SECONDS)
         try:
-            _suit_the_crowd()
             # A tick later, so that their jobs and sessions have ended, and once for a whole class.
             earlier, somebody_left = somebody_left, _look_at_visitors()
             if earlier and not somebody_left:
                 _return_memory()
+            _suit_the_crowd()  # last, since it may fail for as long as nothing is freed
         except Exception:  # without this thread, nothing would ever be freed again
             _LOG.exception("Housekeeping failed, and will be tried again.")
     _exit_soon()
