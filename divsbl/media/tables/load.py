@@ -80,8 +80,8 @@ def load_matrix(source: Source, *, keep_sparse: bool = False, **reading: Any) ->
 
     Returns
     -------
-    ndarray of shape (M, N)
-        float64, or complex128 if the file holds complex values.
+    ndarray or sparse array of shape (M, N)
+        float64, or complex128 if the file holds complex values. A sparse one has the file's type.
 
     Raises
     ------
