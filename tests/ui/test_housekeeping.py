@@ -23,3 +23,22 @@ def test_a_failed_round_is_logged_and_memory_is_still_returned(monkeypatch, capl
     housekeeping._keep_house()
     assert done == ["freed", "ended"]
     assert "no more threads" in caplog.text
+
+
+def test_a_class_is_not_stopped_for_those_who_left(monkeypatch):
+    ticks = [(True, 30), (False, 30), (False, 3), (False, 2), (False, 0)]  # anyone left, present
+    now, collected_with = [], []
+
+    def look():
+        now[:] = ticks.pop(0)
+        return now[0]
+
+    monkeypatch.setattr(housekeeping, "_TICK_SECONDS", 0)
+    monkeypatch.setattr(housekeeping.compat, "is_stopping", lambda: not ticks)
+    monkeypatch.setattr(housekeeping, "_look_at_visitors", look)
+    monkeypatch.setattr(housekeeping, "count_present", lambda: now[1])
+    monkeypatch.setattr(housekeeping, "_return_memory", lambda: collected_with.append(now[1]))
+    for name in ("_suit_the_crowd", "_exit_soon"):
+        monkeypatch.setattr(housekeeping, name, lambda: None)
+    housekeeping._keep_house()
+    assert collected_with == [2]

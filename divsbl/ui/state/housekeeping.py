@@ -51,13 +51,14 @@ def start_workers() -> None:
 
 
 def _keep_house() -> None:
-    somebody_left = False
+    has_garbage = False
     while not compat.is_stopping():
         time.sleep(_TICK_SECONDS)
         try:
-            # A tick later, so that their jobs and sessions have ended, and once for a whole class.
-            earlier, somebody_left = somebody_left, _look_at_visitors()
-            if earlier and not somebody_left:
+            if _look_at_visitors():
+                has_garbage = True  # collected a tick later, when their jobs and sessions are over
+            elif has_garbage and count_present() < _CLASS_SIZE:
+                has_garbage = False
                 _return_memory()
             _suit_the_crowd()  # last, since it may fail for as long as nothing is freed
         except Exception:  # without this thread, nothing would ever be freed again
@@ -89,7 +90,10 @@ def _look_at_visitors() -> bool:
 
 
 def _return_memory() -> None:
-    """Sessions refer to themselves, so only a collection frees them."""
+    """Sessions refer to themselves, so only a collection frees them.
+
+    It stops every page for up to a second. So a class is left to Python's own, rarer collections.
+    """
     compat.forget_unused_files()
     gc.collect()
     _call_glibc("malloc_trim", 0)
