@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from divsbl.media.tables.labels import pick_groups
@@ -28,14 +28,18 @@ _OLD_READING = (
 )
 
 
-def snippet(recipe: Recipe, scene: Scene | None = None) -> str:
-    """It prints each method's NMSE, or what there is to say without a truth, under its name."""
+def snippet(recipe: Recipe, scene: Scene | None = None, ran: Collection[str] = ()) -> str:
+    """It prints each method's NMSE, or what there is to say without a truth, under its name.
+
+    If the methods that `ran` are named, the others are left out: a failed one would end it.
+    """
+    methods = [method for method in recipe.methods if method in ran or not ran]
     if recipe.source == MEASUREMENTS:
-        lines = _own_measurements(recipe)
+        lines = _own_measurements(recipe, methods)
     elif recipe.source == ARRIVAL:
-        lines = _sensor_array(recipe)
+        lines = _sensor_array(recipe, methods)
     else:
-        lines = _simulation(recipe, scene or recipe.scene())
+        lines = _simulation(recipe, methods, scene or recipe.scene())
     imports = ["import divsbl"]
     if any(re.search(r"(?<![\w.'])np\.", line) for line in lines):
         imports.append("import numpy as np")
@@ -53,7 +57,7 @@ def _keywords(values: Mapping[str, Any]) -> str:
     )
 
 
-def _simulation(recipe: Recipe, scene: Scene) -> list[str]:
+def _simulation(recipe: Recipe, names: list[str], scene: Scene) -> list[str]:
     table = specs(Sensing) | specs(LAYOUTS[recipe.kind]) | specs(WINDOWS[recipe.kind])
     window = recipe.window_settings(scene) if recipe.piecewise_methods(scene) else {}
     settings = {
@@ -64,9 +68,7 @@ def _simulation(recipe: Recipe, scene: Scene) -> list[str]:
     settings["block_size"] = recipe.values["block_size"]
     if recipe.values["known_noise"]:
         settings["known_noise"] = True
-    methods = {
-        method: recipe.options(method) for method in recipe.methods if not refusal(method, scene)
-    }
+    methods = {method: recipe.options(method) for method in names if not refusal(method, scene)}
     score = "'filled', run.estimate[np.isnan(data)]" if scene.truth is None else "'NMSE', run.nmse"
     return [
         f"data = {_data(recipe)}",
@@ -98,7 +100,7 @@ def _call(reader: str, upload: Upload, *variables: str, **keywords: Any) -> str:
     return f"divsbl.{reader}({', '.join(filter(None, arguments))})"
 
 
-def _own_measurements(recipe: Recipe) -> list[str]:
+def _own_measurements(recipe: Recipe, names: list[str]) -> list[str]:
     tables = {slot: upload.data for slot, upload in recipe.uploads.items()}
     found = pick_measurements(tables["phi"], tables.get("y"), tables.get("truth"))
     form = {"keep_sparse": True} if tables["phi"].sparse else {}
@@ -112,7 +114,7 @@ def _own_measurements(recipe: Recipe) -> list[str]:
     if GROUPS in tables:
         groups = pick_groups(tables[GROUPS], found.phi.shape[1]).tolist()
     shared = {name: recipe.values[name] for name in ("block_size", "noise_std")}
-    return lines + _solving(recipe, _keywords(shared), found.truth is not None, groups)
+    return lines + _solving(recipe, names, _keywords(shared), found.truth is not None, groups)
 
 
 def _vectors(upload: Upload, vectors: Vectors) -> str:
@@ -126,7 +128,7 @@ def _vectors(upload: Upload, vectors: Vectors) -> str:
     return f"{stack}([{each} for name in {vectors.names!r}])"
 
 
-def _sensor_array(recipe: Recipe) -> list[str]:
+def _sensor_array(recipe: Recipe, names: list[str]) -> list[str]:
     array, values = SensorArray.pick(recipe.values), recipe.values
     heard = _keywords({"snr": values["snr"], "seed": values["seed"]})
     lines = [
@@ -139,13 +141,13 @@ def _sensor_array(recipe: Recipe) -> list[str]:
     shared = f"block_size={values['block_size']}"
     if values["known_noise"]:
         shared += ", noise_std=noise_std"
-    return lines + _solving(recipe, shared, has_truth=True, groups=None)
+    return lines + _solving(recipe, names, shared, has_truth=True, groups=None)
 
 
-def _solving(recipe: Recipe, shared: str, has_truth: bool, groups: list[int] | None) -> list[str]:
-    methods = {
-        method: recipe.options(method) for method in recipe.methods if not find(method).takes_scene
-    }
+def _solving(
+    recipe: Recipe, names: list[str], shared: str, has_truth: bool, groups: list[int] | None
+) -> list[str]:
+    methods = {method: recipe.options(method) for method in names if not find(method).takes_scene}
     if groups is not None:
         for method, options in methods.items():
             if find(method).uses_blocks:

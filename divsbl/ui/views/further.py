@@ -46,7 +46,7 @@ def further_views(
         **own,
         "replay": lambda: _rounds(bench, runs, shown, index, part),
         "measurement": lambda: _measurement(bench, runs, shown, index, part),
-        "export": lambda: _program(bench),
+        "export": lambda: _program(bench, runs),
     }
     switches = [name for name in _OPENED_BY if store.changed.get(name)]
     wanted = [store["view"], *map(_OPENED_BY.get, switches)]
@@ -65,11 +65,11 @@ def further_views(
             views[view]()
 
 
-def _program(bench: Workbench) -> None:
+def _program(bench: Workbench, runs: Runs) -> None:
     has_files = bench.recipe.source in (UPLOAD, MEASUREMENTS)
     where = " Run it in the folder that has your file." if has_files else ""
     st.caption(f"This program repeats the run.{where}")
-    st.code(snippet(bench.recipe, bench.scene), wrap_lines=True)
+    st.code(snippet(bench.recipe, bench.scene, runs), wrap_lines=True)
 
 
 def _measurement(bench: Workbench, runs: Runs, shown: str, index: int, part: Part) -> None:
