@@ -52,6 +52,15 @@ def hide_replaced_widget(key: str, successor: str) -> None:
     st.html(f"<style>{new} ~ {old} {{display: none}}</style>")
 
 
+def forget_old_widgets() -> None:
+    """Streamlit keeps every callback that a tab ever had, and with them its replaced uploads."""
+    if context := get_script_run_ctx():
+        state = context.session_state._state
+        widgets = state._new_widget_state
+        for gone in widgets.widget_metadata.keys() - widgets.states - state._old_state.keys():
+            widgets.widget_metadata.pop(gone, None)
+
+
 class Session:
     """The Streamlit session that is running this code."""
 

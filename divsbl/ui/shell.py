@@ -13,6 +13,7 @@ from streamlit.delta_generator import DeltaGenerator
 from divsbl.errors import InputError
 from divsbl.plots.style import colour
 from divsbl.solvers.registry import label
+from divsbl.ui.compat import forget_old_widgets
 from divsbl.ui.components import lean, mount
 from divsbl.ui.state import address, housekeeping, visitor
 from divsbl.ui.state.store import Store
@@ -45,6 +46,7 @@ _UPLOAD_AREA: ContextVar[DeltaGenerator] = ContextVar("upload area")
 def page(name: str) -> Iterator[None]:
     """Frame a page. Bad input inside it becomes a message, and the controls stay."""
     housekeeping.start()
+    forget_old_widgets()
     me = visitor.current()
     me.asked_for.clear()
     me.drop_job(extras.SLOT)

@@ -1,5 +1,6 @@
 """What a new file changes on a page, and what it must leave alone."""
 
+import gc
 import re
 
 import numpy as np
@@ -10,10 +11,11 @@ from starlette.formparsers import MultiPartParser
 from starlette.requests import ClientDisconnect
 
 import divsbl
-from divsbl.media.export import to_bytes
+from divsbl.media.export import to_bytes, write_picture
 from divsbl.pipelines.engine import recover
 from divsbl.pipelines.recipe import Recipe
 from divsbl.pipelines.saved import save_run
+from divsbl.pipelines.upload import Upload
 from divsbl.solvers.registry import REGISTRY
 from divsbl.ui import compat, shell
 from tests.support.pages import captions, html_of, labelled, open_page, ran, upload
@@ -115,3 +117,23 @@ def test_a_dropped_upload_ends_quietly_and_a_huge_one_is_never_read(size, status
     with pytest.raises(HTTPException) as raised:
         parser.parse().send(None)
     assert (raised.value.status_code, len(read)) == (status, reads)
+
+
+def test_a_replaced_picture_is_freed():
+    app = open_page("Image", methods="least-norm", size=32)
+    for number in range(3):
+        content = to_bytes(write_picture, np.random.default_rng(number).random((32, 32)))
+        upload(app, "Use your own", f"replaced {number}.png", content)
+        ran(app.switch_page("pages/Learn.py"))
+        ran(app.switch_page("pages/Image.py"))
+    ran(app)
+    gc.collect()
+    names = {thing.name for thing in gc.get_objects() if type(thing) is Upload}
+    assert {name for name in names if "replaced" in name} == {"replaced 2.png"}
+
+
+def test_the_program_leaves_out_a_method_that_failed(capsys):
+    app = open_page("Signal", methods="pcsbl,sbl", nonnegative="true", view="export")
+    exec(app.code[0].value, {})
+    method, _, error = capsys.readouterr().out.split()
+    assert method == "sbl" and f"{float(error):.3g}" in html_of(app, "<th>Method")
