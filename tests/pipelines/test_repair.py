@@ -43,6 +43,7 @@ CLEAN = {
     "sawtooth": 200 * TIME % 1 - 0.5,
     "beeps": in_bits(0.5 * np.sin(2 * np.pi * 700 * TIME)) * (TIME % 0.15 < 0.08),
     "faint hum": in_bits(0.002 * np.sin(2 * np.pi * 20 * TIME)),
+    "bass in 8 bits": in_bits(0.5 * np.sin(2 * np.pi * 60 * TIME) ** 3 * np.exp(-2 * TIME), 8),
     "square": 0.5 * np.sign(TONE),
     "square and chord": np.append(0.9 * np.sign(np.sin(700 * TIME + 1)), CHORD),
     "pulses": 0.5 * (TONE > 0.5),

@@ -7,6 +7,7 @@ from divsbl.solvers.repair.trial import rms, runs, spread
 
 LONGEST_DROPOUT = 0.1  # seconds; a longer silence is a pause
 _SHORTEST_DROPOUT = 0.0005
+_BRINK = 3  # samples on each side of a dropout, in which the sound must be seen to break off
 _STEP_16_BITS = 2.0**-15
 _NOWHERE = np.empty(0, np.intp)
 
@@ -95,4 +96,6 @@ def _breaks_in(channel: Floats, first: int, stop: int, rate: int) -> bool:
     is_rectified = min(side.min() for side in sides) * max(side.max() for side in sides) == 0
     is_rectified &= np.mean(np.concatenate(sides) == 0) > 0.2
     is_loud = min(edges) > max(2 * step, 1e-6) and max(edges) > 4 * step
+    # A slow wave that is rounded rests at zero too, but it comes and goes a step at a time.
+    is_loud &= max(np.abs(side[:_BRINK]).max() for side in sides) > 3.5 * step
     return bool(is_loud and max(abruptness) > 0.3 and min(abruptness) > 0.05 and not is_rectified)
