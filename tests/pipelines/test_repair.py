@@ -218,3 +218,13 @@ def test_a_trial_counts_a_value_once_however_often_it_hides_it():
     scratch = abs(np.indices((12, 12))[0] - 5.5) < 1
     (part,) = divsbl.repair(NOISE[:144].reshape(12, 12) / 9 + 0.5, scratch).parts
     assert 0 < part.trial.hidden <= 6 * 6  # only the middle of so small a picture is tried
+
+
+@pytest.mark.parametrize("spike", [100, 300, 500])
+def test_one_spike_does_not_spoil_the_gaps_far_from_it(spike):
+    time = np.arange(800)
+    truth = np.sin(time / 3.8) + 0.05 * NOISE[:800] + 100 * (time == spike)
+    lost = (NOISE[800:1600] > 0.85) & (abs(time - spike) > 5)
+    line = np.interp(time, time[~lost], truth[~lost])
+    error = np.linalg.norm(divsbl.repair(truth, lost).estimate - truth)
+    assert error < 1.3 * np.linalg.norm(line - truth)

@@ -29,6 +29,7 @@ _GROUPS = (4, 32, 256)  # gaps up to each length are tested and filled apart
 _SECTION, _CONTEXT = 4096, 2048
 _REPEATS, _HIDDEN_SHARE = 16, 0.1
 _FEWEST_KNOWN = 6
+_USUAL_SHARE, _CLEARLY_WORSE = 0.98, 1.3
 _BUDGET = 3e9  # for one section, in the units of `Windows.cost`
 # The ways to fill. Any other number is the window in which the fit's residual is learned.
 _PLAIN, _FIT, _FIT_AND_LINE = -2, -1, 0
@@ -169,11 +170,15 @@ def _trial(
         return _PLAIN, np.full(2, steps.mean() if len(steps) else 1.0), None
     errors, remoteness = np.hstack(found), np.concatenate(distances)
     scores = [rms(row) for row in errors]
-    best = 1 + int(np.argmin(scores[1:]))
+    # A line is far off beside a spike. A way that wins only there would spoil all other gaps.
+    is_usual = np.abs(errors[0]) <= np.quantile(np.abs(errors[0]), _USUAL_SHARE)
+    usual = np.array([rms(row[is_usual]) for row in errors])
+    is_sound = usual <= _CLEARLY_WORSE * usual[0]
+    best = min(range(1, len(ways)), key=lambda k: (not is_sound[k], scores[k]))
     # The fewer separate gaps were tried, or are to be filled, the more a win may be chance.
     separate = max(len(seen) / lengths.mean(), 1)
     margin = np.exp(-1.3 / np.sqrt(separate * np.clip(len(lengths) / 4, 1, 9)))
-    chosen = best if scores[best] < margin * scores[0] else 0
+    chosen = best if is_sound[best] and scores[best] < margin * scores[0] else 0
     terms = np.column_stack([np.ones(len(remoteness)), remoteness])
     variances = nnls(terms / (1 + remoteness[:, None]), errors[chosen] ** 2 / (1 + remoteness))[0]
     factor = widening(errors[chosen], np.sqrt(terms @ variances)) * (1 + 1 / separate)
