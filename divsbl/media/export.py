@@ -208,7 +208,8 @@ def _inert(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     line = " ".join(cell.splitlines())
-    return "'" + line if line.lstrip().startswith(("=", "+", "-", "@")) else line
+    could_run = line.lstrip().startswith(("=", "+", "-", "@")) and line.strip("- ")
+    return "'" + line if could_run else line
 
 
 def to_bytes(write: Any, *arguments: Any, **options: Any) -> bytes:

@@ -103,3 +103,16 @@ def test_the_whole_table_is_written_with_its_absent_rows(command, times):
     assert [k for k, row in enumerate(out) if row[-1] == "1"] == [4, 9, 10, 15]
     assert [row[:4] for row in out if row[-1] == "0"] == np.delete(rows, [4, 9, 10, 15], 0).tolist()
     assert [float(row[2]) for row in out] == pytest.approx(20.1 + np.arange(20) / 7)
+
+
+def test_the_other_cells_of_a_table_are_written_as_they_came(command):
+    rows = [
+        [f"{k:03}", f"0{k % 3}134", str(2**53 + k * k), "ab-"[k % 3], str(k % 4), str(k / 4)]
+        for k in range(20)
+    ]
+    rows[7][4], rows[12][5] = "<0.1", ""
+    Path("in.csv").write_text("\n".join(["time,zip,id,note,lead,level", *map(",".join, rows)]))
+    assert command("repair", "in.csv", "-o", "out.csv", "--column", "level")[0] == 0
+    _, *out = csv.reader(Path("out.csv").read_text().splitlines())
+    assert [row[:5] for row in out] == [row[:5] for row in rows]
+    assert float(out[12][5]) == pytest.approx(3)

@@ -8,10 +8,12 @@ import numpy as np
 
 from divsbl.arrays import Bools, Ints
 from divsbl.media.tables.cells.grid import Grid, Numbers
+from divsbl.media.tables.cells.numerals import is_missing
 from divsbl.media.tables.series import Series
 from divsbl.media.tables.time_axis import TimeAxis
 
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+_MOST_DIGITS = 300  # more do not fit a float
 _FORMATS = (
     *("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%M:%S", "%I:%M %p", "%I:%M:%S %p", "%Y-%m", "%b %Y"),
     *("%Y%m%d", "%Y%m", "%Y%m%d%H", "%Y%m%d%H%M", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%d-%b-%y"),
@@ -59,7 +61,7 @@ def _cells(values: Any) -> list[Any]:
     if np.iscomplexobj(values) and not values.imag.any():
         values = values.real
     return [
-        "" if v != v else int(v) if isinstance(v, float) and v % 1 == 0 and abs(v) < 1e18 else v
+        "" if v != v else int(v) if isinstance(v, float) and v % 1 == 0 and abs(v) < 1e19 else v
         for v in values.tolist()
     ]
 
@@ -88,11 +90,31 @@ def _columns(series: Series) -> tuple[list[tuple[str, list[Any]]], int]:
 
 def _typed(grid: Grid, position: int) -> list[Any]:
     cells = _cells(grid.values[:, position])
-    return (
-        [cell if cell == "" else bool(cell) for cell in cells]
-        if position in grid.booleans
-        else cells
-    )
+    if position in grid.booleans:
+        return [cell if cell == "" else bool(cell) for cell in cells]
+    if not grid.cells or np.iscomplexobj(grid.values):
+        return cells
+    return list(map(_as_written, cells, grid.cells[position]))
+
+
+class _Digits(int):
+    """A whole number that keeps its leading zeros, as a postcode must."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _as_written(cell: Any, text: str) -> Any:
+    """What a float would lose: a remark such as <0.1, leading zeros, or a long ID's last digits."""
+    if cell == "":
+        return "" if is_missing(text) else text
+    if text.isdecimal() and text != str(cell) and len(text) <= _MOST_DIGITS:
+        digits = _Digits(text)
+        digits.text = text
+        return digits
+    return float(f"{cell:.15g}") if text.endswith("%") else cell
 
 
 def _absent_cells(series: Series, name: str, cells: list[Any], absent: Ints) -> list[Any]:

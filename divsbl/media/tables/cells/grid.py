@@ -50,6 +50,7 @@ class Grid:
     `unread` describes columns that look like data and could not be read. `blank_rows` has, for
     each blank line within a single column, how many values come before it. `texts` are the
     columns between those of `values`, and `booleans` the columns that were true and false.
+    `cells` has the text of each column of `values`, if they were read from text.
     """
 
     name: str
@@ -64,6 +65,7 @@ class Grid:
     booleans: list[int] = field(default_factory=list)
     row_numbers: list[int] = field(default_factory=list)
     is_axis: bool = False
+    cells: list[list[str]] = field(default_factory=list)
 
     @property
     def empty_columns(self) -> list[str]:
@@ -184,6 +186,7 @@ def read_grid(
         has_other_columns=len(numeric) < body.shape.width,
         texts=texts,
         row_numbers=row_numbers,
+        cells=columns,
     )
 
 
