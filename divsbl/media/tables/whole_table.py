@@ -1,5 +1,6 @@
 """The table around a series as rows of cells, with its absent rows put in."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,9 +15,11 @@ from divsbl.media.tables.time_axis import TimeAxis
 
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _MOST_DIGITS = 300  # more do not fit a float
+_ZONE = re.compile(r"(Z|([+-])(\d\d):?(\d\d))?$")
 _FORMATS = (
     *("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%M:%S", "%I:%M %p", "%I:%M:%S %p", "%Y-%m", "%b %Y"),
     *("%Y%m%d", "%Y%m", "%Y%m%d%H", "%Y%m%d%H%M", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%d-%b-%y"),
+    *("%YQ%q", "%Y-Q%q", "%Y Q%q", "Q%q %Y"),
     *("%Y", "%m", "%b", "%B", "%d", "%j", "%H", "%M", "%S"),
 )
 
@@ -150,15 +153,27 @@ def _written_like(cells: list[Any], axis: TimeAxis, absent: Ints) -> list[Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         guesses = [guess_datetime_format(shown[0], dayfirst=order) for order in (False, True)]
+    after = np.searchsorted(axis.places, absent).tolist()
     for form in filter(None, (*guesses, *_FORMATS)):
-        form = form.replace("%z", "Z" if shown[0].endswith("Z") else "+00:00")
-        if all(map(_same_but_for_zeros, known.strftime(form), shown)):
-            return [t if isinstance(cells[0], str) else int(t) for t in new.strftime(form)]
+        if all(map(_same_but_for_zeros, _formatted(known, form, shown), shown)):
+            written = _formatted(new, form, [str(cells[k - 1]).strip() for k in after])
+            return [t if isinstance(cells[0], str) else int(t) for t in written]
     if axis.times.dtype.kind != "M" or not isinstance(cells[0], str):
-        after = np.searchsorted(axis.places, absent).tolist()
         return [cells[k] if cells[k] == cells[k - 1] else "" for k in after]
     has_zone = any("%z" in guess for guess in guesses if guess)
     return [time.isoformat() + "Z" * has_zone for time in new]
+
+
+def _formatted(times: Any, form: str, beside: list[str]) -> list[str]:
+    """Each time in UTC is written in the zone of the cell `beside` it, if the form has a zone."""
+    if "%q" in form:
+        return list(times.to_period("Q").strftime(form))
+    if not form.endswith("%z"):
+        return list(times.strftime(form))
+    zones = [next(_ZONE.finditer(cell)) for cell in beside]
+    minutes = [int(z[2] + "1") * (60 * int(z[3]) + int(z[4])) if z[2] else 0 for z in zones]
+    local = (times + np.array(minutes, "m8[m]")).strftime(form.removesuffix("%z"))
+    return [time + zone[0] for time, zone in zip(local, zones, strict=True)]
 
 
 def _same_but_for_zeros(first: str, second: str) -> bool:
