@@ -54,7 +54,7 @@ from divsbl.settings import specs
     metavar="NUMBER",
     help="Samples of at least this size are clipped; full scale is 1. Lossy sound files need it.",
 )
-@click.option("--column", help="The column or variable of a table.")
+@click.option("--column", help="The column or variable of a table. By default, one that has gaps.")
 @setting_flags(specs(Reading))
 @workers_option
 def repair(
@@ -68,7 +68,7 @@ def repair(
 ) -> None:
     """Mend clipping, dropouts, scratches or gaps, with our learned spectrum."""
     form = check_output(output, SOUND_FORMATS + PICTURE_FORMATS + ARRAY_FORMATS, [source, mask])
-    data, original, notes = _read(source, form, column, Reading.pick(given(flags)))
+    data, original, notes = _read(source, form, column, Reading.pick(given(flags)), bool(mask))
     if isinstance(data, Audio):
         check_output(output, FORMATS["audio"])
         if form in SOUND_FORMATS:
@@ -102,12 +102,18 @@ _HINTS = {
 
 
 def _read(
-    source: Path, form: str, column: str | None, reading: Reading
+    source: Path, form: str, column: str | None, reading: Reading, has_mask: bool
 ) -> tuple[Any, Original, list[str]]:
     kind = identify(source)
     if kind == "table" and form in ARRAY_FORMATS:
         table = read_table(source, reading)
-        series, notes = table.series(column), signal_notes(table, column, allow_gaps=True)
+        notes = []
+        gapped = table.first_with_gaps() if column is None and not has_mask else None
+        if gapped is not None and gapped != table.column_name(None):
+            column = gapped
+            notes.append(f"Took {column!r}, which has gaps; set --column to choose.")
+        series = table.series(column)
+        notes += signal_notes(table, column, allow_gaps=True)
         return series.with_gaps(), series, [text.replace("column=", "--column") for text in notes]
     if kind == "image" and form in PICTURE_FORMATS and not reading.changed():
         stored = read_stored(source)

@@ -119,3 +119,11 @@ def test_the_other_cells_of_a_table_are_written_as_they_came(command):
     _, *out = csv.reader(Path("out.csv").read_text().splitlines())
     assert [row[:5] for row in out] == [row[:5] for row in rows]
     assert float(out[12][5]) == pytest.approx(3)
+
+
+def test_the_column_with_gaps_is_the_one_that_is_mended(command):
+    lines = [f"{k},{np.sin(k):.3f},{'' if k == 8 else k * 7 % 5 + 0.5}" for k in range(20)]
+    Path("in.csv").write_text("\n".join(["time,a,b", *lines]))
+    _, out, err = command("repair", "in.csv", "-o", "out.csv")
+    assert "1 gap" in out and "Took 'b'" in err
+    assert np.genfromtxt("out.csv", delimiter=",", names=True)["b_filled"][8] == 1

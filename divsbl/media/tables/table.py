@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, cast
@@ -34,6 +35,7 @@ from divsbl.settings import unknown_name
 
 MATRIX_NAMES = ("phi", "φ", "a")
 _MOST_NAMES_SHOWN = 30
+_SEARCHED_FOR_GAPS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,14 @@ class Table:
                 axis = time_axis(own, clocks)
             self._known_series[name] = Series(name, own, self._marks(own.values), axis)
         return self._known_series[name]
+
+    def first_with_gaps(self) -> str | None:
+        """The likeliest of the signals that have a gap."""
+        for name in self.signals[:_SEARCHED_FOR_GAPS]:
+            with suppress(InputError):
+                if np.isnan(self.series(name).with_gaps()).any():
+                    return name
+        return None
 
     def keep_choice(
         self, signals: list[str], name: str, marks: list[float], axis: TimeAxis | None

@@ -1,12 +1,9 @@
 """The Repair page: a sound, a picture or a series that is really damaged."""
 
-from contextlib import suppress
 from functools import partial
 
-import numpy as np
 import streamlit as st
 
-from divsbl.errors import InputError
 from divsbl.media.identify import identify
 from divsbl.media.tables.table import Table
 from divsbl.pipelines.recipe import UPLOAD
@@ -26,7 +23,6 @@ _EXAMPLES = {
     "scratched-photo": "Scratched photo",
     "ecg-gaps": "ECG with gaps",
 }
-_SEARCHED_COLUMNS = 20
 _FILES = "A clipped recording, a scratched photo, or a table with gaps."
 _NO_FILE = (
     "This link used an uploaded file, which stays with its owner and is dropped soon after their "
@@ -79,17 +75,9 @@ def _use_table(bench: RepairBench, upload: Upload) -> None:
     """A file that is only read in another way keeps its column, if it still has it."""
     held, column = bench.uploads.get(UPLOAD), bench.store["column"]
     if not held or held.content != upload.content or column not in upload.data.columns:
-        column = _first_with_gaps(upload.data)
+        column = upload.data.first_with_gaps()
     upload.data.series(column)  # a table without one replaces nothing
     hand_to_repair(upload, column)
-
-
-def _first_with_gaps(table: Table) -> str | None:
-    for name in table.signals[:_SEARCHED_COLUMNS]:
-        with suppress(InputError):
-            if np.isnan(table.series(name).with_gaps()).any():
-                return name
-    return None
 
 
 def _source_picker(bench: RepairBench) -> None:
