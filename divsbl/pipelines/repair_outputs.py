@@ -60,30 +60,41 @@ def _write_sound(file: IO[bytes], fixed: Repair, rate: int, form: str) -> list[s
 
     Halving is exact in floating point and in 24 bits of 16, so doubling gives the samples back.
     """
-    samples = np.nan_to_num(fixed.estimate, posinf=0, neginf=0).reshape(len(fixed.estimate), -1)
-    samples /= 2 ** _headroom(fixed)[1]
-    fits_24_bits = form == "flac" or (
-        samples.max() < 1 and not (samples[~fixed.damaged.reshape(samples.shape)] * 2**23 % 1).any()
-    )
+    samples = _turned_down(fixed, form)
+    fits_24_bits = form == "flac" or (samples.max() < 1 and _is_exact_in_24_bits(samples, fixed))
     export.write_sound(file, Audio(samples, rate), form, None if fits_24_bits else "FLOAT")
-    return loudness_notes(fixed)
+    return sound_notes(fixed, form)
 
 
-def _headroom(fixed: Repair) -> tuple[float, int]:
-    """The peak, and how often it must be halved."""
+def _turned_down(fixed: Repair, form: str) -> Any:
+    samples = np.nan_to_num(fixed.estimate, posinf=0, neginf=0).reshape(len(fixed.estimate), -1)
+    samples /= 2 ** _headroom(fixed, form)[1]
+    return samples
+
+
+def _is_exact_in_24_bits(samples: Any, fixed: Repair) -> bool:
+    return not (samples[~fixed.damaged.reshape(samples.shape)] * 2**23 % 1).any()
+
+
+def _headroom(fixed: Repair, form: str) -> tuple[float, int]:
+    """The peak, and how often to halve it. A clean sound stays as loud if the format holds it."""
     peak = float(np.abs(fixed.estimate).max(initial=0, where=np.isfinite(fixed.estimate)))
-    return peak, int(np.ceil(np.log2(peak))) if peak > 1 and fixed.parts else 0
+    must_fit = fixed.parts or form == "flac"
+    return peak, int(np.ceil(np.log2(peak))) if peak > 1 and must_fit else 0
 
 
-def loudness_notes(fixed: Repair) -> list[str]:
-    """Says so if a sound file of this repair is turned down."""
-    peak, halvings = _headroom(fixed)
-    if not halvings:
-        return []
-    return [
-        f"The restored peaks reach {peak:.2f} of full scale. So that they do not clip again, the "
-        f"whole sound was turned down by {6 * halvings} dB."
-    ]
+def sound_notes(fixed: Repair, form: str) -> list[str]:
+    """Says so if a sound file of this repair is turned down or rounded."""
+    (peak, halvings), notes = _headroom(fixed, form), []
+    if halvings:
+        restored, again = ("restored ", " again") if fixed.parts else ("", "")
+        notes.append(
+            f"The {restored}peaks reach {peak:.2f} of full scale. So that they do not clip{again}, "
+            f"the whole sound was turned down by {6 * halvings} dB."
+        )
+    if form == "flac" and not _is_exact_in_24_bits(_turned_down(fixed, form), fixed):
+        notes.append("FLAC rounds these samples to 24 bits; WAV does not.")
+    return notes
 
 
 def _patched(stored: StoredPicture, fixed: Repair) -> StoredPicture:

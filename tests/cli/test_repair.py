@@ -127,3 +127,11 @@ def test_the_column_with_gaps_is_the_one_that_is_mended(command):
     _, out, err = command("repair", "in.csv", "-o", "out.csv")
     assert "1 gap" in out and "Took 'b'" in err
     assert np.genfromtxt("out.csv", delimiter=",", names=True)["b_filled"][8] == 1
+
+
+def test_flac_does_not_clip_a_clean_sound_that_is_over_full_scale(command):
+    loud = 1.7 * np.sin(np.arange(4000) / 5.1) * np.hanning(4000)
+    soundfile.write("in.wav", loud, 8000, "FLOAT")
+    out = command("repair", "in.wav", "-o", "out.flac")[1]
+    assert "nothing to repair" in out and "6 dB" in out and "24 bits" in out
+    assert 2 * soundfile.read("out.flac")[0] == pytest.approx(loud, abs=1e-6)

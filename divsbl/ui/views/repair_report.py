@@ -14,7 +14,7 @@ from divsbl.errors import InputError
 from divsbl.media.export import to_bytes
 from divsbl.media.pictures.stored import StoredPicture, check_stored, read_stored
 from divsbl.pipelines.repair import Repair
-from divsbl.pipelines.repair_outputs import Original, loudness_notes, write_repair
+from divsbl.pipelines.repair_outputs import Original, sound_notes, write_repair
 from divsbl.solvers.repair.trial import LEARNED, Part, Trial, counted
 from divsbl.ui import shell
 from divsbl.ui.state.repair_bench import RepairBench
@@ -146,7 +146,7 @@ def _holds(
         losses = check_stored(original, form) if isinstance(original, StoredPicture) else []
         return [f"Full size: {data.shape[1]} × {data.shape[0]} pixels.", *losses]
     if bench.subject.kind == "audio":
-        turned_down = [] if form == "npz" else loudness_notes(whole())
-        return [f"All {data.seconds:.2f} s at {data.rate / 1000:g} kHz.", *turned_down]
+        changes = [] if form == "npz" else sound_notes(whole(), form)
+        return [f"All {data.seconds:.2f} s at {data.rate / 1000:g} kHz.", *changes]
     table = "The whole table" if original and form == "csv" else "The series"
     return [f"{table}: {len(data):,} rows, with the 95% band and which rows were filled."]
