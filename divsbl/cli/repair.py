@@ -78,6 +78,11 @@ def repair(
     if isinstance(original, StoredPicture):
         check_stored(original, form)
     damaged = _read_mask(mask, original) if mask else None
+    if damaged is not None and 0.5 < damaged.mean() < 1:
+        notes.append(
+            f"The mask marks {damaged.mean():.0%} as damaged. White or 1 is damage, so invert the "
+            "mask if it marks what is intact."
+        )
     for text in notes:
         note(text)
     with progress_bar(100, "%") as report:

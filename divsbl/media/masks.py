@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from divsbl.arrays import Bools
+from divsbl.arrays import Bools, Floats
 from divsbl.media.identify import identify
 from divsbl.media.pictures.stored import read_stored
 from divsbl.media.source import Source
@@ -17,12 +17,20 @@ def read_mask(source: Source) -> Bools:
     """
     if identify(source) == "image":
         stored = read_stored(source)
-        is_painted = stored.has_alpha and np.ptp(stored.pixels[..., -1]) > 0
-        values = stored.pixels[..., -1] if is_painted else stored.floats().max(axis=2)
-        return np.asarray(values > values.max() / 2)
+        is_opaque = _is_high(stored.pixels[..., -1]) if stored.has_alpha else np.True_
+        is_bright = _is_high(stored.floats().max(axis=2))
+        if is_opaque.all() or not is_opaque.any():
+            return is_bright
+        # A mask that is white on black may have a clear margin too.
+        is_on_black = np.mean(is_opaque & ~is_bright) > 0.5 and (is_opaque & is_bright).any()
+        return np.asarray(is_opaque & is_bright if is_on_black else is_opaque)
     table = read_table(source)
     grid = table.matrix_grid()
     values = grid.values
     if len(table.measured) == 1 < values.shape[1]:  # beside a time column
         values = table.columns[table.measured[0]].values
     return np.asarray(np.squeeze(values) != 0)
+
+
+def _is_high(values: Floats) -> Bools:
+    return np.asarray(values > values.max() / 2)

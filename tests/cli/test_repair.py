@@ -12,6 +12,7 @@ from PIL import Image, ImageCms
 
 import divsbl
 from divsbl.media.export import to_bytes
+from divsbl.media.masks import read_mask
 from divsbl.media.pictures.stored import read_stored
 from divsbl.pipelines.repair_outputs import write_repair
 
@@ -135,3 +136,22 @@ def test_flac_does_not_clip_a_clean_sound_that_is_over_full_scale(command):
     out = command("repair", "in.wav", "-o", "out.flac")[1]
     assert "nothing to repair" in out and "6 dB" in out and "24 bits" in out
     assert 2 * soundfile.read("out.flac")[0] == pytest.approx(loud, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("colour", "alpha"),
+    [
+        (255 * SCRATCH, 255 * (DOWN > 0)),
+        (255 * SCRATCH, 254 + DOWN % 2),
+        (0 * SCRATCH, 255 * SCRATCH),
+    ],
+)
+def test_a_mask_with_transparency_marks_the_scratch(colour, alpha):
+    mask = Image.fromarray(np.dstack([colour, alpha]).astype(np.uint8))
+    assert np.array_equal(read_mask(to_bytes(mask.save, "PNG")), SCRATCH)
+
+
+def test_a_mask_that_looks_inverted_is_pointed_out(command):
+    np.save("in.npy", np.sin(np.arange(20.0)))
+    np.save("mask.npy", np.arange(20) % 5 > 0)
+    assert "marks 80%" in command("repair", "in.npy", "-o", "out.npy", "--mask", "mask.npy")[2]
