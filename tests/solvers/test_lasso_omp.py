@@ -34,3 +34,11 @@ def test_omp_finds_the_sparsity(noise_std):
     y = phi[:, :7].sum(axis=1) + 0.1 * rng.standard_normal(60)
     found = divsbl.solve(phi, y, "omp", noise_std=noise_std).mean
     assert np.flatnonzero(found).tolist() == list(range(7))
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_the_lasso_finds_a_penalty_when_each_column_has_only_a_few_rows(width):
+    rng = np.random.default_rng(0)
+    phi, x = np.repeat(np.eye(100), width, axis=0), 1.0 * (np.arange(100) % 15 == 3)
+    y = phi @ x + 0.02 * rng.standard_normal(len(phi))
+    assert nmse(divsbl.solve(phi, y, "lasso").mean, x) < 0.01

@@ -5,11 +5,13 @@ until the lasso runs.
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import dct
 
-from divsbl.arrays import Floats
+from divsbl.arrays import Floats, Ints
 from divsbl.settings import setting
 from divsbl.solvers.model import Model, Monitor
 from divsbl.solvers.options import Options, round_limit
@@ -62,6 +64,7 @@ def _minimise(model: Model, options: LassoOptions, monitor: Monitor) -> Result:
     else:
         folds, errors = np.array_split(np.arange(model.m), min(_FOLDS, model.m)), 0 * shares
         handicap = np.where((shares < _SMALL_SHARE) & (model.m <= model.n), _CLEARLY_BETTER, 1)
+        phi, y = _shared_out(phi, y, folds)
         for hidden in folds:
             fits = _path(np.delete(phi, hidden, axis=0), np.delete(y, hidden), penalties)
             errors += [energy(y[hidden] - phi[hidden] @ fit) / len(hidden) for fit in fits]
@@ -73,6 +76,20 @@ def _minimise(model: Model, options: LassoOptions, monitor: Monitor) -> Result:
     noise_std = (energy(model.residual(mean)) / spare) ** 0.5
     diagnostics = {"penalty": float(shares[best])}
     return Result(mean, noise_std, monitor.rounds, converged, diagnostics=diagnostics)
+
+
+def _shared_out(phi: Floats, y: Floats, folds: Sequence[Ints]) -> tuple[Floats, Floats]:
+    """Rotate the rows if most columns lie in one fold, as the identity's do.
+
+    The other folds know nothing of such a column, so zero would predict best. A rotation changes
+    neither the lasso nor white noise.
+    """
+    touched = np.sum([phi[hidden].any(axis=0) for hidden in folds], axis=0)
+    if np.sum(touched == 1) <= np.sum(touched > 1):
+        return phi, y
+    order = np.random.default_rng(0).permutation(len(y))
+    mixed = dct(np.column_stack([phi, y])[order], axis=0, norm="ortho")[order]
+    return mixed[:, :-1], mixed[:, -1]
 
 
 def _path(phi: Floats, y: Floats, penalties: Floats) -> Floats:
