@@ -50,9 +50,10 @@ def find_damage(audio: Audio, threshold: float | None = None) -> SoundDamage:
         silent.append(detection.dropouts(channel, audio.rate) + number * frames)
     peaks, dropouts, findings = np.sort(np.concatenate(clipped)), np.concatenate(silent), []
     if len(peaks):
+        share = float(f"{100 * len(peaks) / samples.size:.2g}")  # so that 100 is not 1e+02
         findings.append(
             f"Clipping at {' and '.join(sorted(levels)[:4])}: {counted(len(peaks), 'sample')} "
-            f"({100 * len(peaks) / samples.size:.2g}%) in {counted(len(runs(peaks)[0]), 'peak')}."
+            f"({share:g}%) in {counted(len(runs(peaks)[0]), 'peak')}."
         )
     if len(dropouts):
         firsts, lengths = runs(np.unique(dropouts % frames))

@@ -228,3 +228,7 @@ def test_one_spike_does_not_spoil_the_gaps_far_from_it(spike):
     line = np.interp(time, time[~lost], truth[~lost])
     error = np.linalg.norm(divsbl.repair(truth, lost).estimate - truth)
     assert error < 1.3 * np.linalg.norm(line - truth)
+
+
+def test_a_threshold_under_every_sample_is_reported_as_all_of_them():
+    assert "(100%)" in find_damage(sound(CHORD), 1e-9).findings[0]
