@@ -80,6 +80,21 @@ def test_clipping_is_found_and_undone_at_any_level_and_side(truth, low, high):
     assert np.linalg.norm(estimate - truth) < 0.2 * np.linalg.norm(clipped - truth)
 
 
+def test_a_louder_click_does_not_hide_clipping():
+    clipped = in_bits(CHORD.clip(-0.5, 0.5))
+    clipped[2000:2002] = 0.95, -0.95
+    fixed, is_peak = divsbl.repair(sound(clipped)), abs(clipped) == 0.5
+    assert np.array_equal(fixed.damaged[:, 0], is_peak) and "+0.5 and -0.5" in fixed.notes[0]
+    before, after = ((values - CHORD)[is_peak] for values in (clipped, fixed.estimate[:, 0]))
+    assert np.linalg.norm(after) < 0.3 * np.linalg.norm(before)
+
+
+def test_a_silence_with_an_offset_is_not_clipping_under_a_click():
+    quiet = in_bits(0.01 - 2.0**-15 * (NOISE > 2))
+    quiet[2000] = 0.9
+    assert not find_damage(sound(quiet))
+
+
 def test_dithered_clipping_is_found_and_rippling_peaks_take_a_threshold():
     clipped = CHORD.clip(-0.5, 0.5)
     assert len(find_damage(sound(in_bits(clipped + 2e-5 * NOISE))).clipped) >= np.sum(

@@ -33,16 +33,38 @@ def clipped(channel: Floats, side: int, threshold: float | None = None) -> Ints:
     if is_rough:
         places = rough
     elif len(places) < 3 or not _is_cut_off(channel, places, values[values < top], top):
-        return _NOWHERE
+        places = _flat_under_clicks(side * channel)
+        if not len(places):
+            return _NOWHERE
+        top = abs(float(channel[places[0]]))
     return _NOWHERE if _is_square(channel, places, top) else places
 
 
-def _is_cut_off(channel: Floats, places: Ints, lower: Floats, top: float) -> bool:
+def _flat_under_clicks(channel: Floats) -> Ints:
+    """The samples that pile up at a level which only a few pass, as clicks that came later do."""
+    is_flat = (channel[1:] == channel[:-1]) & (channel[1:] > 0)
+    levels, counts = np.unique(channel[1:][is_flat], return_counts=True)
+    if not len(levels):
+        return _NOWHERE
+    level = levels[counts.argmax()]
+    places, under = np.flatnonzero(channel == level), channel < 0.9 * level
+    louder = int(np.count_nonzero(channel > level))
+    # A sound that mostly rests at the level is a silence with an offset.
+    if len(places) < max(20, 4 * louder) or under.mean() < 0.5:
+        return _NOWHERE
+    return places if _piles_up(places, channel[channel < level], level) else _NOWHERE
+
+
+def _piles_up(places: Ints, lower: Floats, top: float) -> bool:
     # In a computed tone, rounding errors would split one level into many rare ones.
     next_counts = np.unique(np.round(lower / top, 5), return_counts=True)[1][-8:]
-    levels = np.unique(lower)[-8:]
-    if len(levels) and len(places) >= max(8, 6 * next_counts.mean()):
+    return bool(len(lower) and len(places) >= max(8, 6 * next_counts.mean()))
+
+
+def _is_cut_off(channel: Floats, places: Ints, lower: Floats, top: float) -> bool:
+    if _piles_up(places, lower, top):
         return True
+    levels = np.unique(lower)[-8:]
     # Rounding makes a smooth peak flat too, but then its sides fall by only a few steps.
     firsts, lengths = runs(places)
     firsts, lengths = firsts[lengths >= 3], lengths[lengths >= 3]
