@@ -6,6 +6,7 @@ import hashlib
 import importlib.machinery
 import inspect
 import pickle
+import random
 import sys
 import sysconfig
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ import cloudpickle
 import numpy as np
 
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
+# Unseeded, these differ from one start to the next, and no study could be resumed.
+_RANDOM = (np.random.Generator, np.random.RandomState, random.Random)
 
 
 def is_ours(function: Any) -> bool:
@@ -27,7 +30,7 @@ def is_ours(function: Any) -> bool:
 
 
 def code_digest(function: Any) -> str:
-    """It changes with the function, and with the user's functions and constants that it names."""
+    """It changes with the function, and with the user's functions and the values that it names."""
     hasher = hashlib.sha256()
     for part in _reached(function, {}):
         hasher.update(_content(part))
@@ -75,8 +78,12 @@ def _reached(value: Any, seen: dict[int, Any]) -> Iterator[Any]:
 
 
 def _parts(value: Any, is_first: bool) -> list[Any]:
-    if isinstance(value, (*_PLAIN, np.ndarray)):
+    if isinstance(value, _PLAIN + _RANDOM):
         return []
+    if isinstance(value, np.ndarray):
+        return [value.tolist()] if value.dtype.kind == "O" else []
+    if isinstance(value, property):
+        return [value.fget]
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, dict):
@@ -95,7 +102,7 @@ def _parts(value: Any, is_first: bool) -> list[Any]:
     # Decorators, Numba's among them, keep the function that they wrap.
     wrapped = [value.__wrapped__] if hasattr(value, "__wrapped__") else []
     if not (is_first or _is_users(sys.modules.get(getattr(value, "__module__", "builtins")))):
-        return wrapped
+        return wrapped or _state(value)
     if isinstance(value, FunctionType):
         cells = _captured(value)
         named = [value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__]
@@ -103,8 +110,20 @@ def _parts(value: Any, is_first: bool) -> list[Any]:
     members = getattr(value, "__dict__", {})
     if wrapped or not isinstance(value, type):
         return wrapped or [type(value), dict(members)]
-    own = (member for name, member in members.items() if callable(member) or name[0] != "_")
+    own = (member for name, member in members.items() if callable(member) or name[:2] != "__")
     return [*value.__bases__, *own]
+
+
+def _state(value: Any) -> list[Any]:
+    """What a library's object holds, such as a sparse matrix's entries or a model's settings."""
+    if isinstance(value, type) or inspect.isroutine(value):
+        return []
+    with suppress(Exception):  # a lock or an open file has nothing to tell
+        if hasattr(value, "tolist"):  # a tensor's pickle may hold its address
+            return [np.array(value.tolist())]
+        parts = value.__reduce_ex__(4)
+        return [list(part) if isinstance(part, Iterator) else part for part in parts]
+    return []
 
 
 def _captured(function: FunctionType) -> list[Any]:
@@ -140,4 +159,6 @@ def _content(part: Any) -> bytes:
         return Path(str(part.__file__)).read_bytes()
     if isinstance(part, _PLAIN):
         return repr(part).encode()
+    if isinstance(part, list | tuple | dict):
+        return f"{type(part).__name__} of {len(part)}".encode()
     return str(getattr(part, "__name__", type(part).__name__)).encode()

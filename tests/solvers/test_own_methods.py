@@ -119,6 +119,44 @@ def test_its_code_is_part_of_the_key(edit):
     assert len({find(functools.partial(notebook(CELL), lam=k)).code for k in (1, 2)}) == 2
 
 
+HOLDERS = [
+    "Lasso(alpha=7)",
+    "sparse.csr_array([[7.0, 0]])",
+    "pd.DataFrame({'weight': [7]})",
+    "pd.Series([7])",
+    "range(7)",
+    "Path('7.npy')",
+    "np.array([7], object)",
+    "np.vectorize(lambda v: 7 * v)",
+    "type('Own', (), {'_level': 7})()",
+    "type('Own', (), {'level': property(lambda self: 7)})()",
+]
+HOLDING = """
+import logging, threading, numpy as np, pandas as pd
+from pathlib import Path
+from scipy import sparse, stats
+from sklearn.linear_model import Lasso
+HELD = %s
+OTHERS = np.random.default_rng(), np.random.rand, logging.getLogger(), threading.Lock(), stats.norm
+def mine(phi, y): return HELD, OTHERS
+"""
+
+
+@pytest.mark.parametrize("held", HOLDERS)
+def test_the_objects_that_it_names_are_part_of_the_key(held):
+    first, again, edited = (
+        find(notebook(HOLDING % text)).code for text in (held, held, held.replace("7", "8"))
+    )
+    assert first == again != edited
+
+
+def test_the_key_is_the_same_in_every_process():
+    program = HOLDING % ", ".join(HOLDERS)
+    program += "from divsbl.solvers.registry import find; print(find(mine).code)"
+    first, again = (subprocess.check_output([sys.executable, "-c", program]) for _ in range(2))
+    assert first == again
+
+
 def test_a_notebooks_function_runs_in_workers():
     start_pool(2).result()
     run = divsbl.reconstruct(np.ones((32, 32)), notebook(CELL), lam=2, workers=2, details=True)
