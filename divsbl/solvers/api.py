@@ -235,7 +235,7 @@ def _require_room(
     else:
         numbers = _NUMBERS_WHEN_PASSING * max(m, n) * vectors
     if entry.uses_blocks and groups is None:
-        numbers += 4 * n * min(settings.block_size, n)
+        numbers += 4 * n * min(settings.block_size or 1, n)  # a function's default may be None
     elif entry.uses_blocks and groups is not None:
         numbers += 4 * n * int(groups.lengths.max())
     number_bytes = 16 if np.iscomplexobj(phi) or np.iscomplexobj(y) else 8

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from divsbl.errors import InputError, MethodError
 from divsbl.settings import Settings, Spec, setting_of, specs
 from divsbl.solvers.method import Method
 from divsbl.solvers.options import DATA_OPTIONS, Options, round_limit
+from divsbl.solvers.parts import root_mean_square
 from divsbl.solvers.products import is_operator, times
 from divsbl.solvers.result import Result
 
@@ -22,6 +24,8 @@ _SIMPLE = (bool, int, float, str)
 _RESERVED = {"method", "callback", "history", *dir(Settings)}
 # A study or a page gives these unasked, which must not undo a choice made with `partial`.
 _FROM_THE_PROBLEM = {"block_size", "groups", "noise_std"}
+# An FFT of real values may leave an imaginary part of this share, in single precision.
+_ROUNDING = 1e-5
 
 
 class _Keyword(Spec):
@@ -109,6 +113,7 @@ def own_data_options(method: Method) -> set[str]:
 def call(method: Method, phi: Any, y: Floats, values: Mapping[str, Any]) -> Result:
     """Run the function, and check its answer. `values` has all that it may name."""
     defaults = _keywords(method.run, method.name)
+    values = {**values, "groups": _groups(method, defaults, values, phi.shape[1])}
     named = {
         keyword: values[keyword]
         for keyword, default in defaults.items()
@@ -118,22 +123,69 @@ def call(method: Method, phi: Any, y: Floats, values: Mapping[str, Any]) -> Resu
         # Copies, since other methods and pieces share Φ.
         answer = method.run(phi if is_operator(phi) else phi.copy(), y.copy(), **named)
     except (Exception, SystemExit) as error:
-        lacking = [k for k, value in named.items() if value is None and k not in _FROM_THE_PROBLEM]
-        hint = f" (no value was given for {', '.join(lacking)})" if lacking else ""
+        lacking = [k for k, value in named.items() if value is None and k != "groups"]
+        remedy = "; studies and simulations give it with known_noise" * ("noise_std" in lacking)
+        hint = f" (no value was given for {', '.join(lacking)}{remedy})" if lacking else ""
         raise MethodError(
             f"{method.label} failed: {type(error).__name__}: {error}{hint}"
         ) from error
     shape = (phi.shape[1], *y.shape[1:])
-    if isinstance(answer, Result):
-        checked: dict[str, Any] = {
-            name: _checked(method, values, shape, f"a {name}")
-            for name in ("std", "gamma", "local_correlation")
-            if (values := getattr(answer, name)) is not None
-        }
-        return dataclasses.replace(answer, mean=_checked(method, answer.mean, shape), **checked)
-    mean = _checked(method, answer, shape)
-    noise_std = float(np.sqrt(np.mean(np.abs(y - times(phi, mean)) ** 2)))
-    return Result(mean, noise_std, n_iter=1, converged=True)
+    result = answer if isinstance(answer, Result) else None
+    mean = _checked(method, answer if result is None else result.mean, shape)
+    if np.iscomplexobj(mean) and not (np.iscomplexobj(y) or _is_complex(phi)):
+        mean = _real(method, mean)
+    misfit = root_mean_square(y - times(phi, mean))
+    if result is None:
+        return Result(mean, misfit, n_iter=1, converged=True)
+    checked: dict[str, Any] = {
+        name: _checked(method, values, shape, f"a {name}")
+        for name in ("std", "gamma", "local_correlation")
+        if (values := getattr(result, name)) is not None
+    }
+    for name, usual in (("noise_std", misfit), ("n_iter", 1)):
+        given = getattr(result, name)
+        checked[name] = usual if given is None else _number(method, name, given)
+    if any(np.any(checked.get(name, 0) < 0) for name in ("std", "gamma")):
+        raise MethodError(f"{method.label} returned a std or a gamma with values below zero.")
+    return dataclasses.replace(result, mean=mean, **checked)
+
+
+def _groups(method: Method, defaults: Mapping[str, Any], values: Mapping[str, Any], n: int) -> Any:
+    """A function that names only one of `groups` and `block_size` must not miss the other."""
+    groups = values["groups"]
+    if groups is not None and "block_size" in defaults and "groups" not in defaults:
+        raise MethodError(
+            f"{method.label} takes a block_size, and cannot honour groups. "
+            "Give your function the keyword groups, or leave them out."
+        )
+    default = defaults.get("groups", ())
+    has_none = groups is None and (default is None or default is inspect.Parameter.empty)
+    if has_none and "block_size" not in defaults:
+        return np.arange(n) // values["block_size"]
+    return groups
+
+
+def _is_complex(phi: Any) -> bool:
+    """An operator's dtype may not tell."""
+    return np.iscomplexobj(times(phi, np.ones(phi.shape[1])))
+
+
+def _real(method: Method, x: Floats) -> Floats:
+    if np.abs(x.imag).max() > _ROUNDING * np.abs(x).max():
+        raise MethodError(
+            f"{method.label} returned a complex x, but Φ and y are real. Return a real x."
+        )
+    return x.real.copy()
+
+
+def _number(method: Method, name: str, value: Any) -> Any:
+    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
+        raise MethodError(
+            f"{method.label} returned a Result whose {name} is {value!r}. "
+            "Give a number of at least zero, or None."
+        )
+    return value
 
 
 def _checked(method: Method, answer: Any, shape: tuple[int, ...], what: str = "an x") -> Floats:

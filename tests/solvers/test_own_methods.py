@@ -219,6 +219,10 @@ def test_keywords_that_solve_uses_itself_keep_their_defaults():
         (lambda phi, y: sys.exit(3), "SystemExit: 3"),
         (lambda phi, y, lam: lam * y, "no value was given for lam"),
         (lambda phi, y: divsbl.Result(phi.T @ y, 1, 1, True, gamma=y), r"gamma of shape \(6,\)"),
+        (lambda phi, y: divsbl.Result(phi.T @ y, 1, 1, True, std=-np.ones(9)), "below zero"),
+        (lambda phi, y: divsbl.Result(phi.T @ y, np.nan, 1, True), "noise_std is nan"),
+        (lambda phi, y: phi.T @ y + 1j, "complex x, but"),
+        (lambda phi, y, noise_std: noise_std * y, "given for noise_std.*known_noise"),
     ],
 )
 def test_faults_are_explained(function, message):
@@ -248,3 +252,29 @@ def test_a_file_imported_in_its_body_is_part_of_its_code(tmp_path, monkeypatch):
         helper.write_text(text)
         digests.add(find(plain).code)
     assert len(digests) == 2
+
+
+def test_an_ffts_rounding_does_not_make_the_answer_complex():
+    def by_fft(phi, y):
+        return np.fft.ifft(np.fft.fft(least_squares(phi, y)))
+
+    run, plain = (divsbl.reconstruct(Y, method) for method in (by_fft, least_squares))
+    assert run.estimate == pytest.approx(plain.estimate)
+    assert divsbl.solve(1j * PHI, Y, by_fft).mean == pytest.approx(-1j * least_squares(PHI, Y))
+
+
+def test_none_stands_for_what_a_function_does_not_know():
+    def plain(phi, y, block_size=None):
+        return divsbl.Result(np.full(9, block_size or 0), None, None, True)
+
+    result = divsbl.solve(PHI, Y, plain)
+    assert (result.noise_std, result.n_iter) == (pytest.approx(np.mean(Y**2) ** 0.5), 1)
+    assert divsbl.solve(PHI, Y, plain, block_size=3).mean[0] == 3
+
+
+def test_blocks_reach_a_function_of_groups_and_groups_are_never_dropped():
+    labels = [0, 0, 0, 0, 1, 1, 1, 1, 2]
+    assert divsbl.solve(PHI, Y, lambda phi, y, groups: groups, block_size=4).mean.tolist() == labels
+    assert divsbl.solve(PHI, Y, lambda phi, y, groups=labels: groups).mean.tolist() == labels
+    with pytest.raises(divsbl.InputError, match="cannot honour groups"):
+        divsbl.solve(PHI, Y, spying({}), groups=labels)
