@@ -44,7 +44,6 @@ _SLIGHT_COLOUR, _MOST_COLOUR, _CHANCE_COLOUR = 0.1, 0.6, 4
 _PATIENCE = 40
 _MOST_WARM_ROUNDS, _MOST_PROBING_ROUNDS = 80, 60
 _SHORT_STEP, _SETTLING_ROUNDS = 0.4, 3
-_NO_CORRELATION = "no correlation"
 
 
 class _Settling(Messages):
@@ -129,7 +128,7 @@ class _Attempt:
             now.result(monitor.rounds),
             noise_std=float(warm.noise_var[0]) ** 0.5,
             converged=settled,
-            diagnostics={_NO_CORRELATION: 1.0} if goes_on else {},
+            diagnostics={ep.NO_CORRELATION: 1.0} if goes_on else {},
         )
 
 

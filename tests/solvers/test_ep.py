@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import fft
 from scipy.stats import norm
 
 import divsbl
@@ -141,3 +142,13 @@ def test_a_few_spikes_are_found_from_few_rows():
             assert result.history[-1].mean == pytest.approx(result.mean)
             found.append(nmse(result.mean, x))
     assert np.mean(errors[True]) < min(0.1, np.mean(errors[False]) / 2)
+
+
+@pytest.mark.parametrize(("transform", "seed"), [(fft.dct, 29), (fft.fft, 0), (fft.fft, 28)])
+def test_unmeasured_slow_waves_do_not_pass_for_a_smooth_signal(transform, seed):
+    rng, x = np.random.default_rng(seed), np.zeros(256)
+    for start in rng.choice(230, 2):
+        x[start : start + 20] = rng.standard_normal(20) + 1
+    phi = transform(np.eye(256), axis=0, norm="ortho")[rng.choice(256, 100, replace=False)]
+    y = phi @ x + 0.01 * np.std(phi @ x) * rng.standard_normal(100)
+    assert nmse(divsbl.solve(phi, y, "divsbl-ep").mean, x) < 1e-3

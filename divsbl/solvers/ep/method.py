@@ -40,6 +40,10 @@ _MOST_DRIFT = 2.0
 # Isolated spikes are tried with this few measurements, after a slow run or one with much noise.
 _FEW_ROWS, _SLOW_RUN, _MUCH_NOISE = 60, 8, 0.05
 _SPIKE_SHARE = 0.12
+# After a slow run, neighbours' errors may have correlated by this much over √N by chance. Beyond
+# it, a run without correlation is tried, and is kept if it gains this much in cost.
+_CHANCE_COLOUR, _CLEAR_GAIN = 3.0, 15.0
+NO_CORRELATION = "no correlation"
 # Intervals take σ² at the value that it exceeds with this chance, but at most this multiple.
 _NOISE_RISK, _MOST_WIDENING = 0.1, 4.0
 # The usual levels cope with dominant coefficients that leave this share of the power. Below it,
@@ -98,6 +102,8 @@ class _Estimate:
     converged: bool
     # What `Result.diagnostics` calls an attempt other than plain EP.
     attempt: str | None = None
+    # The largest `State.colour` of its rounds.
+    colour: float = 0.0
 
     def round(self) -> Round:
         state = self.state
@@ -131,6 +137,9 @@ def _learn(model: Model, options: EPOptions, monitor: Monitor) -> Result:
     better = _as_spikes(first, chain, options, monitor.rounds) or _refined(first, chain, options)
     if better:
         monitor.report(better.round)
+    elif plainer := _uncorrelated(first, chain, options, monitor.rounds):
+        monitor.report(plainer.round)
+        return replace(_result(plainer, monitor), diagnostics={NO_CORRELATION: 1.0})
     return _result(better or first, monitor)
 
 
@@ -166,13 +175,13 @@ def _follow(attempt: Iterator[_Estimate], options: EPOptions, monitor: Monitor) 
 def _plain(start: Start, chain: Chain, options: EPOptions, step: float) -> Iterator[_Estimate]:
     """EP itself, which gives up once its estimate has stopped explaining y."""
     previous: Floats = np.zeros((start.model.n, start.model.parts))
+    colour = 0.0
     for state in rounds(start, chain, step, options.damping / 3, smoother=_smoother(options)):
         if state.has_diverged():
             return
-        mean = state.tilted.mean
-        yield _Estimate(
-            state, mean, state.tilted.variance, _settled(state, mean, previous, options)
-        )
+        mean, colour = state.tilted.mean, max(colour, state.colour())
+        converged = _settled(state, mean, previous, options)
+        yield _Estimate(state, mean, state.tilted.variance, converged, colour=colour)
         previous = mean
 
 
@@ -250,6 +259,25 @@ def _as_spikes(first: _Estimate, chain: Chain, options: EPOptions, taken: int) -
         places = posterior.dof * math.log(model.n) / model.parts
         likelier = bool(posterior.cost + places < first.state.posterior.cost)
     return spikes if likelier else None
+
+
+def _uncorrelated(
+    first: _Estimate, chain: Chain, options: EPOptions, taken: int
+) -> _Estimate | None:
+    """The answer without correlation between neighbours, if y is clearly likelier under it.
+
+    A Φ such as rows of the DCT leaves some slow waves unmeasured. The correlated chain can take
+    their error for a smooth signal, which no measurement then contradicts.
+    """
+    start, model = first.state.start, first.state.model
+    chance = _CHANCE_COLOUR / math.sqrt(model.n)
+    if not (options.correlated and taken > _SLOW_RUN and first.colour > chance):
+        return None
+    prior = replace(chain, r=np.zeros_like(chain.r))
+    other = _follow(_plain(start, prior, options, options.damping), options, Monitor(model))
+    if other is None or not other.converged or other.state.colour() > 2 * chance:
+        return None  # Φ itself colours the noise, as a blur does, and that spoils the costs
+    return other if other.state.cost(prior) < first.state.cost(chain) - _CLEAR_GAIN else None
 
 
 def _refined(first: _Estimate, chain: Chain, options: EPOptions) -> _Estimate | None:

@@ -62,6 +62,11 @@ class State:
         misfit = energy(model.residual(to_x(model, self.tilted.mean))) / model.vectors
         return not misfit <= max(model.m * self.start.power, 4 * float(self.posterior.misfit))
 
+    def colour(self) -> float:
+        """The correlation of neighbours in the cavities' noise, which the chain takes for zero."""
+        noise = (self.cavity_mean - self.tilted.mean) / np.sqrt(self.cavity_var)[:, None]
+        return float(abs(np.vdot(noise[1:], noise[:-1])) / max(energy(noise), 1e-300))
+
     def cost(self, prior: Chain) -> float:
         """EP's estimate of −2 log p(y) under `prior`, for each part and up to a constant."""
         spread = self.posterior.scale**2 + self.cavity_var
