@@ -288,3 +288,15 @@ def test_a_wrong_adjoint_makes_auto_exact_or_is_named_as_the_cause():
     n = 2**18
     with pytest.raises(divsbl.InputError, match="not the adjoint"):
         divsbl.solve(LinearOperator((n, n), lambda x: x, lambda u: 2 * u), np.ones(n))
+
+
+def test_a_missed_coefficient_of_a_sparse_matrix_is_not_called_an_outlier():
+    rng, x = np.random.default_rng(2), np.zeros(4096)
+    for start in rng.choice(4066, 14):
+        x[start : start + 20] = rng.standard_normal(20) + 1
+    phi = sparse.csr_array(rng.standard_normal((1400, 4096)) * (rng.random((1400, 4096)) < 0.01))
+    y = phi @ x + 1e-3 * rng.standard_normal(1400)
+    assert divsbl.diagnose(phi, y, divsbl.solve(phi, y, "divsbl-ep")) == []
+    y[5] += 30
+    (doubt,) = divsbl.diagnose(phi, y, divsbl.solve(phi, y, "divsbl-ep"))
+    assert "(index 5)" in doubt or "(indices 5," in doubt

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from divsbl.arrays import Floats, Ints
+from divsbl.arrays import Bools, Floats, Ints
 from divsbl.solvers.api import solve
 from divsbl.solvers.diagnosis.assessment import Assessment
 from divsbl.solvers.diagnosis.predictive import row_sizes
@@ -22,6 +22,7 @@ from divsbl.solvers.rows import measured_rows
 _OFFSET_ERRORS, _OFFSET_SHARE = 6, 0.5
 # An outlier's residual is this many times the median one, which is 8σ of Gaussian noise.
 _OUTLYING = 12
+_MOST_MISSED = 100
 
 
 def assess_large(phi: Any, y: Floats, result: Result) -> Assessment:
@@ -38,10 +39,33 @@ def assess_large(phi: Any, y: Floats, result: Result) -> Assessment:
             fit = shifted
     outliers: Ints = np.zeros(0, dtype=int)
     if not result.options.get("robust"):
-        sizes = row_sizes((y - fit.predict(phi))[rows])
-        outliers = rows[sizes > _OUTLYING * max(float(np.median(sizes)), fit.noise_std / 2)]
+        residual = (y - fit.predict(phi))[rows]
+        outliers = rows[_outlying(products.with_rows(rows), residual, fit.noise_std)]
     assert fit.std is not None
     return Assessment(fit, energy(fit.std), math.inf, outliers, None, None, None)
+
+
+def _outlying(phi: Products, residual: Floats, noise_std: float) -> Bools:
+    """Which rows stand out, once the coefficients that the fit missed have been put right.
+
+    Under a sparse Φ, one such coefficient makes a few rows stand out. Putting it right lowers the
+    sum of their sizes, whereas fitting a column to an outlier only spreads it over more rows.
+    """
+    sizes = row_sizes(residual)
+    limit = _OUTLYING * max(float(np.median(sizes)), noise_std / 2)
+    outlying = sizes > limit
+    if not outlying.any():
+        return outlying
+    lengths = phi.column_norms()
+    lengths[lengths == 0] = np.inf
+    for _ in range(_MOST_MISSED):
+        best = row_sizes((phi.adjoint(residual).T / lengths).T).argmax()
+        column = phi.forward(np.eye(1, len(lengths), best)[0] / lengths[best])
+        rest = residual - np.multiply.outer(column, column.conj() @ residual / energy(column))
+        if not row_sizes(rest).sum() < sizes.sum():
+            break
+        residual, sizes = rest, row_sizes(rest)
+    return outlying & (sizes > limit)
 
 
 def _may_have_offset(y: Floats) -> bool:
