@@ -90,7 +90,12 @@ def _variants(methods: Any, options: Mapping[str, Mapping[str, Any]]) -> list[Va
     named = methods.items() if isinstance(methods, Mapping) else ((None, m) for m in methods)
     variants = []
     for name, entry in named:
-        method, own = entry if isinstance(entry, tuple | list) else (entry, {})
+        pair = entry if isinstance(entry, tuple | list) else (entry, {})
+        if len(pair) != 2 or not isinstance(pair[1], Mapping):
+            raise InputError(
+                f"Give a method, or a pair such as ('bsbl', {{'tol': 0.01}}), not {entry!r}."
+            )
+        method, own = pair
         plain = Variant.parse(method) if isinstance(method, str) else Variant("", find(method))
         if name is None:
             name = plain.name or (plain.method.name if plain.method else "")

@@ -29,7 +29,8 @@ def summary(table: pd.DataFrame, against: str | None = None) -> pd.DataFrame:
     `against` on the same problem, and `difference ±` is half the width of its 95% interval.
     """
     name = table["study"].iloc[0]
-    table = table.assign(failed=table["error"] != "", root=table["nmse"] ** 0.5)
+    table = table.reset_index(drop=True)  # tables that were joined repeat their row numbers
+    table = table.assign(failed=texts(table["error"]) != "", root=table["nmse"] ** 0.5)
     table["difference"] = _differences(table, reference(table, against))
     columns: dict[str, tuple[str, Any]] = {
         "trials": ("trial", "size"),
@@ -54,6 +55,11 @@ def summary(table: pd.DataFrame, against: str | None = None) -> pd.DataFrame:
     return groups.agg(**columns).reset_index()
 
 
+def texts(column: pd.Series) -> pd.Series:
+    """`pandas.read_csv` makes NaN of an empty cell."""
+    return column.astype(str).where(column.notna(), "")
+
+
 def contenders(table: pd.DataFrame) -> pd.Series:
     """What each row's run is a run of: its method, or in a study of fixed variants its variant."""
     study = find_study(table["study"].iloc[0])
@@ -72,7 +78,8 @@ def reference(table: pd.DataFrame, against: str | None) -> str:
 
 def _differences(table: pd.DataFrame, against: str) -> pd.Series:
     study, is_reference = find_study(table["study"].iloc[0]), contenders(table) == against
-    problem = [table[name] for name in ("trial", *(study.labels if study.methods else ()))]
+    labels = study.labels if study.methods else []
+    problem = [table[name] for name in ("seed", "trial", *labels)]
     theirs = table["nmse"].where(is_reference).groupby(problem).transform("max")
     return (table["nmse"] - theirs).where(~is_reference)
 
@@ -97,10 +104,10 @@ def graded(table: pd.DataFrame) -> pd.DataFrame:
     A row is `compared` if it is a method's, and it and both peers have a score.
     """
     is_peer = table["method"].isin(list(PEERS))
-    peers = table["nmse"].where(is_peer).groupby([table["family"], table["trial"]])
+    peers = table["nmse"].where(is_peer).groupby([table["family"], table["seed"], table["trial"]])
     best_peer, nmse = peers.transform("min"), table["nmse"]
     compared = ~is_peer & nmse.notna() & (peers.transform("count") == len(PEERS))
-    warned = compared & (table["doubts"] != "")
+    warned = compared & (texts(table["doubts"]) != "")
     bad = compared & (nmse > SMALL_ERROR) & (nmse > FAR_WORSE * best_peer)
     accurate = compared & (nmse < SMALL_ERROR)
     good = accurate | (compared & (nmse <= best_peer))

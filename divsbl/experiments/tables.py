@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from divsbl.errors import InputError
 from divsbl.experiments.studies import find_study
-from divsbl.experiments.summary import reference, summary
+from divsbl.experiments.summary import reference, summary, texts
 from divsbl.media.export import csv_bytes
 from divsbl.settings import unknown_name
 from divsbl.solvers.registry import label
@@ -35,6 +36,7 @@ def paper_table(results: pd.DataFrame, form: str = "tex", against: str | None = 
     """
     if form not in TABLE_FORMATS:
         raise unknown_name("table format", form, TABLE_FORMATS)
+    _require_one_study(results)
     against = reference(results, against)
     rows = summary(results, against)
     if form == "csv":
@@ -45,6 +47,23 @@ def paper_table(results: pd.DataFrame, form: str = "tex", against: str | None = 
     header += ["Method", "Trials", "NMSE", "95% interval", f"Minus {label(against)}"]
     lines = [[*(str(row[name]) for name in conditions), *_cells(row)] for _, row in rows.iterrows()]
     return (_latex if form == "tex" else _markdown)([header, *lines], len(conditions) + 1)
+
+
+def _require_one_study(results: pd.DataFrame) -> None:
+    """Tables may be joined, for more seeds or more methods. A mean must not mix other problems."""
+    if results.empty:
+        raise InputError("The results have no rows. Give what compare returned, or a part of it.")
+    for name in ("study", "changes", "known_noise", "protocol"):
+        if name in results and texts(results[name]).nunique() > 1:
+            raise InputError(
+                f"The results mix studies that differ in {name!r}. Make a table for each."
+            )
+    labels = find_study(results["study"].iloc[0]).labels
+    if results.duplicated(["seed", "trial", "method", *labels]).any():
+        raise InputError(
+            "The results hold some runs twice, which would narrow the intervals. "
+            "Drop the repeats, or give each study a seed of its own."
+        )
 
 
 def _cells(row: Any) -> list[str]:

@@ -143,3 +143,26 @@ def test_the_command_takes_a_plugin_and_options_and_notices_new_code(command, tm
 def test_figures_are_written_as_pdf(results, tmp_path, browser):
     paths = write_figures(results, tmp_path / "study", "pdf")
     assert [path.read_bytes()[:5] for path in paths] == [b"%PDF-"] * 2
+
+
+def test_a_table_is_the_same_from_a_csv_that_pandas_read(results):
+    again = pd.read_csv(io.StringIO(results.to_csv(index=False)))
+    assert paper_table(again, "md") == paper_table(results, "md")
+
+
+def test_joined_results_are_paired_by_seed_and_never_mix_problems(results):
+    other = results.assign(seed=4, nmse=3 * results["nmse"])
+    alone, joined = (
+        pd.read_csv(io.StringIO(paper_table(table, "csv")))["difference"].dropna()
+        for table in (results, pd.concat([results, other]))
+    )
+    assert list(joined) == pytest.approx(list(2 * alone))
+    for extra, words in ((results, "twice"), (other.assign(changes="snr=30"), "'changes'")):
+        with pytest.raises(divsbl.InputError, match=words):
+            paper_table(pd.concat([results, extra]))
+
+
+@pytest.mark.parametrize("entry", [("bsbl",), ("bsbl", 3), ["bsbl", "sbl"]])
+def test_a_pair_is_a_method_and_its_options(entry):
+    with pytest.raises(divsbl.InputError, match="a pair such as"):
+        divsbl.compare({"Mine": entry})
