@@ -152,3 +152,12 @@ def test_unmeasured_slow_waves_do_not_pass_for_a_smooth_signal(transform, seed):
     phi = transform(np.eye(256), axis=0, norm="ortho")[rng.choice(256, 100, replace=False)]
     y = phi @ x + 0.01 * np.std(phi @ x) * rng.standard_normal(100)
     assert nmse(divsbl.solve(phi, y, "divsbl-ep").mean, x) < 1e-3
+
+
+@pytest.mark.parametrize("seed", [2, 4, 6])
+def test_decaying_exponentials_get_an_answer_that_explains_y(seed):
+    rng, x = np.random.default_rng(seed), np.zeros(120)
+    x[20:32], x[70:76] = 3 * np.hanning(12), rng.uniform(0.2, 2, 6)
+    phi = np.exp(-np.outer(np.linspace(0, 3, 60), np.arange(120) / 10))
+    y = phi @ x + 1e-4 * np.std(phi @ x) * rng.standard_normal(60)
+    assert nmse(phi @ divsbl.solve(phi, y, "divsbl-ep").mean, y) < 1e-6

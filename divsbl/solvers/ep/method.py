@@ -37,6 +37,8 @@ _NOISE_SHARE, _TIGHTEST, _LOOSEST = 0.15, 2e-3, 1e-2
 _SHORT_STEP, _WARM_UP, _AVERAGED_ROUNDS = 0.3, 5, 20
 # Their squared distance from the centred answer may be this multiple of its total variance.
 _MOST_DRIFT = 2.0
+# They are given up, before they overflow, once σ² is this multiple of y's power.
+_RUNAWAY = 1e12
 # Isolated spikes are tried with this few measurements, after a slow run or one with much noise.
 _FEW_ROWS, _SLOW_RUN, _MUCH_NOISE = 60, 8, 0.05
 _SPIKE_SHARE = 0.12
@@ -193,6 +195,8 @@ def _averaged(start: Start, chain: Chain, options: EPOptions) -> Iterator[_Estim
     for done, state in enumerate(
         rounds(start, chain, step, step / 3, smoother=_smoother(options)), 1
     ):
+        if not state.noise_var <= _RUNAWAY * start.model.power:
+            return
         weight, now = 1 / max(done - _WARM_UP, 1), state.gaussian_mean
         mean = mean + weight * (now - mean)
         square = square + weight * (state.posterior.std**2 + np.mean(now * now, axis=1) - square)
@@ -287,8 +291,7 @@ def _refined(first: _Estimate, chain: Chain, options: EPOptions) -> _Estimate | 
     start, model = first.state.start, first.state.model
     allowed = _MOST_DRIFT * model.parts * float(first.variance.sum())
     averaged = _follow(_averaged(start, chain, options), options, Monitor(model))
-    assert averaged is not None
-    return averaged if energy(averaged.mean - first.mean) <= allowed else None
+    return averaged if averaged and energy(averaged.mean - first.mean) <= allowed else None
 
 
 def starting_chain(n: int, mean_energy: float, share: float, options: EPOptions) -> Chain:
