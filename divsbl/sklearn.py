@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -119,17 +120,18 @@ class DivSBLRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return predicted, np.hypot(std, self._intercept_std)
 
     def _labels(self) -> Any:
-        if not isinstance(self.groups, Mapping):
-            return self.groups
-        if not hasattr(self, "feature_names_in_"):
+        groups: Any = self.groups
+        has_names = hasattr(self, "feature_names_in_")
+        if has_names and isinstance(groups, pd.Series) and groups.index.inferred_type == "string":
+            groups = groups.to_dict()  # its order may not be that of the columns
+        if not isinstance(groups, Mapping):
+            return groups
+        if not has_names:
             raise InputError(
                 "groups names features, but X has no column names. "
                 "Give X as a DataFrame, or groups as one label for each column."
             )
         names = list(self.feature_names_in_)
-        if unknown := [name for name in self.groups if name not in names]:
+        if unknown := [name for name in groups if name not in names]:
             raise unknown_name("feature", unknown[0], names)
-        return [
-            f"group {self.groups[name]}" if name in self.groups else f"feature {name}"
-            for name in names
-        ]
+        return [f"group {groups[name]}" if name in groups else f"feature {name}" for name in names]

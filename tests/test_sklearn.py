@@ -44,3 +44,10 @@ def test_a_grid_search_over_a_pipeline():
 def test_solve_does_not_load_it():
     code = "import sys, divsbl; divsbl.solve; print('sklearn' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_a_series_of_groups_is_matched_by_feature_name():
+    X = pd.DataFrame(np.random.default_rng(0).standard_normal((20, 4)), columns=list("abcd"))
+    groups = pd.Series({"a": "wet", "c": "wet", "b": "dry", "d": "dry"})
+    model = DivSBLRegressor(groups=groups).fit(X, X["a"] + X["c"])
+    assert model.result_.groups.tolist() == [0, 1, 0, 1]
