@@ -23,6 +23,10 @@ _WRONG_ADJOINT = (
     "The operator's rmatvec is not the adjoint of its matvec: ⟨Φx, u⟩ and ⟨x, Φᴴu⟩ differ. "
     "Make rmatvec the conjugate transpose, not the inverse."
 )
+_ONLY_REAL = (
+    "The operator turns a real x into a complex y, as a real FFT does, but x is complex whenever y "
+    "is. Give the real and the imaginary parts of its output, and of y, as separate rows."
+)
 
 Product = Callable[[Floats], Floats]
 
@@ -68,7 +72,10 @@ def adjoint_fault(phi: Any) -> str:
         return _WRONG_ADJOINT
     unit = float(np.abs(image).max()) or 1.0
     gap = abs(np.vdot(u, image / unit) - np.vdot(back / unit, x))
-    return _WRONG_ADJOINT if gap > _ADJOINT_TOLERANCE * np.linalg.norm(image / unit) else ""
+    if not gap > _ADJOINT_TOLERANCE * np.linalg.norm(image / unit):
+        return ""
+    is_only_real = np.iscomplexobj(u) and back.any() and not back.imag.any()
+    return _ONLY_REAL if is_only_real else _WRONG_ADJOINT
 
 
 def random_signs(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:

@@ -300,3 +300,11 @@ def test_a_missed_coefficient_of_a_sparse_matrix_is_not_called_an_outlier():
     y[5] += 30
     (doubt,) = divsbl.diagnose(phi, y, divsbl.solve(phi, y, "divsbl-ep"))
     assert "(index 5)" in doubt or "(indices 5," in doubt
+
+
+def test_a_real_fft_is_refused_with_the_remedy_that_fits_it():
+    phi = LinearOperator(
+        (8, 16), lambda x: fft.fft(x.real)[:8], lambda u: 16 * fft.ifft(u, 16).real, dtype=complex
+    )
+    with pytest.raises(divsbl.InputError, match="imaginary parts of its output"):
+        divsbl.solve(phi, np.ones(8), inference="passing")
