@@ -40,6 +40,11 @@ def snippet(recipe: Recipe, scene: Scene | None = None, ran: Collection[str] = (
         lines = _sensor_array(recipe, methods)
     else:
         lines = _simulation(recipe, methods, scene or recipe.scene())
+    lines[:0] = [
+        f"# First add your own method: divsbl.register_method({method!r}, your_function)"
+        for method in methods
+        if find(method).code
+    ]
     imports = ["import divsbl"]
     if any(re.search(r"(?<![\w.'])np\.", line) for line in lines):
         imports.append("import numpy as np")

@@ -137,3 +137,9 @@ def test_the_program_leaves_out_a_method_that_failed(capsys):
     exec(app.code[0].value, {})
     method, _, error = capsys.readouterr().out.split()
     assert method == "sbl" and f"{float(error):.3g}" in html_of(app, "<th>Method")
+
+
+def test_the_program_says_which_methods_must_be_registered():
+    divsbl.register_method("mine", lambda phi, y: phi.T @ y)
+    program = open_page("Signal", methods="mine,sbl", view="export").code[0].value
+    assert re.findall(r"register_method\('(\w+)'", program) == ["mine"]
