@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import butter, lfilter
 
 import divsbl
 from divsbl.heartbeat import Cancelled, heartbeat
@@ -93,6 +94,17 @@ def test_a_silence_with_an_offset_is_not_clipping_under_a_click():
     quiet = in_bits(0.01 - 2.0**-15 * (NOISE > 2))
     quiet[2000] = 0.9
     assert not find_damage(sound(quiet))
+
+
+def test_a_square_wave_that_overshoots_is_not_clipping_under_clicks():
+    square = np.where(np.arange(8000) % 160 < 64, 0.5, -0.5)
+    assert not find_damage(sound(in_bits(lfilter(*butter(2, 0.3), square))))
+
+
+def test_a_pause_with_an_offset_is_not_clipping_under_clicks():
+    quiet = 0.003 * np.random.default_rng(0).normal(size=32000)
+    quiet[: len(quiet) // 3] = 0.009
+    assert not find_damage(sound(in_bits(quiet)))
 
 
 def test_dithered_clipping_is_found_and_rippling_peaks_take_a_threshold():

@@ -48,9 +48,12 @@ def _flat_under_clicks(channel: Floats) -> Ints:
         return _NOWHERE
     level = levels[counts.argmax()]
     places, under = np.flatnonzero(channel == level), channel < 0.9 * level
-    louder = int(np.count_nonzero(channel > level))
+    louder = np.flatnonzero(channel > level)
     # A sound that mostly rests at the level is a silence with an offset.
-    if len(places) < max(20, 4 * louder) or under.mean() < 0.5:
+    if len(places) < max(20, 4 * len(louder)) or under.mean() < 0.5:
+        return _NOWHERE
+    # Clicks are rarer than peaks, whereas a square wave overshoots at each edge.
+    if len(louder) and len(runs(places)[0]) < 4 * len(runs(louder)[0]):
         return _NOWHERE
     return places if _piles_up(places, channel[channel < level], level) else _NOWHERE
 
