@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib.machinery
 import inspect
+import os
 import pickle
 import random
 import sys
@@ -17,10 +18,14 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from scipy import sparse
 
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
-# Unseeded, these differ from one start to the next, and no study could be resumed.
-_RANDOM = (np.random.Generator, np.random.RandomState, random.Random)
+# These may differ from one start to the next, and then no study could be resumed.
+_CHANGING = (
+    *(np.random.Generator, np.random.BitGenerator, np.random.SeedSequence, np.random.RandomState),
+    *(random.Random, type(os.environ)),
+)
 
 
 def is_ours(function: Any) -> bool:
@@ -32,7 +37,7 @@ def is_ours(function: Any) -> bool:
 def code_digest(function: Any) -> str:
     """It changes with the function, and with the user's functions and the values that it names."""
     hasher = hashlib.sha256()
-    for part in _reached(function, {}):
+    for part in _reached(function):
         hasher.update(_content(part))
     return hasher.hexdigest()[:16]
 
@@ -42,7 +47,7 @@ def packed(value: Any, function: Any) -> bytes:
 
     A worker could not import what was defined in a notebook, or loaded from a file.
     """
-    for part in _reached(function, {}):
+    for part in _reached(function):
         name = part.__name__ if isinstance(part, ModuleType) else getattr(part, "__module__", None)
         module = sys.modules.get(name) if isinstance(name, str) else None
         if module and _is_users(module):
@@ -66,22 +71,30 @@ def _is_users_file(path: Path) -> bool:
     return path.suffix == ".py" and not is_installed and not is_pythons
 
 
-def _reached(value: Any, seen: dict[int, Any]) -> Iterator[Any]:
-    """`value`, and all that it refers to outside libraries. `seen` keeps them alive."""
-    if id(value) in seen and not isinstance(value, _PLAIN):
-        return
-    is_first = not seen
-    seen[id(value)] = value
-    yield value
-    for part in _parts(value, is_first):
-        yield from _reached(part, seen)
+def _reached(function: Any) -> Iterator[Any]:
+    """`function`, and all that it refers to. Objects may nest deeper than Python can recurse."""
+    seen: dict[int, Any] = {}  # it keeps them alive, so that no id is used twice
+    waiting = [function]
+    while waiting:
+        value = waiting.pop()
+        if id(value) not in seen or isinstance(value, _PLAIN):
+            waiting += reversed(_parts(value, is_first=not seen))
+            seen[id(value)] = value
+            yield value
+
+
+def _is_plain_list(value: Any) -> bool:
+    """Such a list may be long, so it is taken whole."""
+    return type(value) is list and set(map(type, value)) <= {str, int, float}
 
 
 def _parts(value: Any, is_first: bool) -> list[Any]:
-    if isinstance(value, _PLAIN + _RANDOM):
+    if isinstance(value, _PLAIN + _CHANGING) or _is_plain_list(value):
         return []
     if isinstance(value, np.ndarray):
         return [value.tolist()] if value.dtype.kind == "O" else []
+    if sparse.issparse(value) and value.format in ("lil", "dok"):  # an object for each entry
+        return [value.tocsr()]
     if isinstance(value, property):
         return [value.fget]
     if isinstance(value, functools.partial):
@@ -119,6 +132,9 @@ def _state(value: Any) -> list[Any]:
     if isinstance(value, type) or inspect.isroutine(value):
         return []
     with suppress(Exception):  # a lock or an open file has nothing to tell
+        if hasattr(value, "tolist") and hasattr(value, "to_numpy"):  # a Series or an index
+            array = getattr(value, "array", value)
+            return [str(array.dtype), np.asarray(getattr(array, "asi8", array))]  # times as numbers
         if hasattr(value, "tolist"):  # a tensor's pickle may hold its address
             return [np.array(value.tolist())]
         parts = value.__reduce_ex__(4)
@@ -157,7 +173,7 @@ def _content(part: Any) -> bytes:
         return repr((part.shape, part.dtype)).encode() + part.tobytes()
     if isinstance(part, ModuleType) and _is_users(part) and getattr(part, "__file__", None):
         return Path(str(part.__file__)).read_bytes()
-    if isinstance(part, _PLAIN):
+    if isinstance(part, _PLAIN) or _is_plain_list(part):
         return repr(part).encode()
     if isinstance(part, list | tuple | dict):
         return f"{type(part).__name__} of {len(part)}".encode()

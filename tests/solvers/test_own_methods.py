@@ -17,6 +17,7 @@ from divsbl.solvers import plugins
 from divsbl.solvers.diagnosis.held_out import held_out_error
 from divsbl.solvers.options import Options
 from divsbl.solvers.registry import REGISTRY, Method, find
+from divsbl.solvers.user_code import _reached
 
 PHI, Y = 7 * np.random.default_rng(0).standard_normal((6, 9)), np.array([5.0, 0, 0, 2, 1, 3])
 
@@ -124,6 +125,12 @@ HOLDERS = [
     "sparse.csr_array([[7.0, 0]])",
     "pd.DataFrame({'weight': [7]})",
     "pd.Series([7])",
+    "pd.Series(['a7', None])",
+    "pd.DataFrame({'a': 1}, pd.date_range('2007', periods=3, tz='UTC'))",
+    "sparse.lil_array([[7.0, 0]])",
+    "sparse.dok_array([[7.0, 0]])",
+    "[1, 'a', 0.7]",
+    "reduce(lambda inner, _: SimpleNamespace(inner=inner), range(2000), 7)",
     "range(7)",
     "Path('7.npy')",
     "np.array([7], object)",
@@ -133,11 +140,15 @@ HOLDERS = [
 ]
 HOLDING = """
 import logging, threading, numpy as np, pandas as pd
+from functools import reduce
+from os import environ
 from pathlib import Path
+from types import SimpleNamespace
 from scipy import sparse, stats
 from sklearn.linear_model import Lasso
 HELD = %s
 OTHERS = np.random.default_rng(), np.random.rand, logging.getLogger(), threading.Lock(), stats.norm
+OTHERS += environ, np.random.SeedSequence(), np.random.PCG64()
 def mine(phi, y): return HELD, OTHERS
 """
 
@@ -152,9 +163,23 @@ def test_the_objects_that_it_names_are_part_of_the_key(held):
 
 def test_the_key_is_the_same_in_every_process():
     program = HOLDING % ", ".join(HOLDERS)
+    program += "import os; environ['JOB'] = str(os.getpid())\n"
     program += "from divsbl.solvers.registry import find; print(find(mine).code)"
     first, again = (subprocess.check_output([sys.executable, "-c", program]) for _ in range(2))
     assert first == again
+
+
+@pytest.mark.parametrize(
+    "held",
+    [
+        "pd.DataFrame({'a': 1}, pd.date_range('2020', periods=5000))",
+        "pd.Series(range(5000)).astype(str).astype(object)",
+        "sparse.eye_array(5000, format='lil')",
+        "sparse.eye_array(5000, format='dok')",
+    ],
+)
+def test_large_data_is_not_walked_entry_by_entry(held):
+    assert len(list(_reached(notebook(HOLDING % held)))) < 5000
 
 
 def test_a_notebooks_function_runs_in_workers():
