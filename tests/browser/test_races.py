@@ -16,6 +16,15 @@ COUNT_SLIDERS = """() => new MutationObserver(() => {
   const shown = [...document.querySelectorAll('.stSlider')].filter((one) => one.checkVisibility());
   window.mostSliders = Math.max(window.mostSliders ?? 0, shown.length);
 }).observe(document.querySelector('.stSidebar'), {subtree: true, childList: true})"""
+# Streamlit sends together all that changed in one tick. This holds its second message back.
+HOLD_SECOND_MESSAGE = """() => {
+  const usual = window.setTimeout;
+  let messages = 0;
+  window.setTimeout = (action, ...rest) => {
+    if (/sendUpdateWidgetsMessage/.test(action) && ++messages === 2) window.send = action;
+    else return usual(action, ...rest);
+  };
+}"""
 
 
 def slowed(page):
@@ -63,6 +72,19 @@ def test_quick_steps_change_only_their_own_setting_and_back_undoes_them(visit):
     expect(slider(page, "SNR (dB)")).to_have_value("24")
     settle(page)
     assert address(page) == {"methods": "sbl", "snr": "24.0"} and has_no_error_box(page)
+
+
+def test_a_step_that_is_sent_with_a_timer_still_redraws_the_page(visit):
+    page = visit("/Signal?methods=sbl&seed=77")
+    expect(page.get_by_text("recovered again at each point")).to_be_visible()
+    page.evaluate(HOLD_SECOND_MESSAGE)
+    slider(page, "SNR (dB)").press("ArrowRight")
+    page.wait_for_function("() => Boolean(window.send)")  # the timer asks for the new error curve
+    slider(page, "SNR (dB)").press("ArrowRight")
+    expect(slider(page, "SNR (dB)")).to_have_value("22")
+    settle(page)
+    page.evaluate("() => window.send()")
+    expect(page).to_have_url(re.compile("snr=22"))
 
 
 def test_a_long_drag_leaves_the_geometry_and_its_page_in_step(visit):

@@ -24,7 +24,6 @@ def fill_in_later(draw: Callable[[], list[Task]]) -> None:
     These give way to all that pages are waiting for. `draw` alone is run again until none is left.
     """
 
-    @st.fragment
     def look() -> None:
         me = visitor.current()
         me.asked_for.add(SLOT)
@@ -42,4 +41,4 @@ def fill_in_later(draw: Callable[[], list[Task]]) -> None:
         wait = max(_LOOK_AGAIN_SECONDS, len(QUEUE.callers()) / _MOST_LOOKS_A_SECOND)
         progress.look_again("later", pause + wait if missing else 0)
 
-    look()
+    progress.draw_as_fragment(look)

@@ -73,17 +73,41 @@ def follow(job: Job, area: Any, enough: Callable[[], bool]) -> None:
                 _draw(bar(), job)
 
 
-@st.fragment
+def draw_as_fragment(draw: Callable[[], None]) -> None:
+    """Draw a part of the page that `look_again` can redraw alone.
+
+    A control that is moved in the same instant is sent with that request, and would redraw
+    only this part. So once a setting has changed, all of the page is drawn.
+    """
+    drawn_for = _settings()
+
+    @st.fragment
+    def part() -> None:
+        if _settings() != drawn_for:
+            st.rerun()
+        draw()
+
+    part()
+
+
+def _settings() -> dict[str, dict[str, Any]]:
+    return {scope: dict(own) for scope, own in list(visitor.current().settings.items()) if own}
+
+
 def live(job: Job, key: str, done_on_screen: int | None) -> None:
     """A bar that goes on once the page is drawn, and draws the page again when there is news."""
-    done = len(job.found) + len(job.failures)
-    has_news = done_on_screen is not None and (done > done_on_screen or job.needs_estimates)
-    if has_news or not job.is_running:
-        st.rerun()
-    _draw(slot := st.empty(), job)
-    if job.was_clicked:
-        _strip_bars.get({})[job] = slot
-    look_again(key, _REFRESH_SECONDS)
+
+    def bar() -> None:
+        done = len(job.found) + len(job.failures)
+        has_news = done_on_screen is not None and (done > done_on_screen or job.needs_estimates)
+        if has_news or not job.is_running:
+            st.rerun()
+        _draw(slot := st.empty(), job)
+        if job.was_clicked:
+            _strip_bars.get({})[job] = slot
+        look_again(key, _REFRESH_SECONDS)
+
+    draw_as_fragment(bar)
 
 
 def look_again(key: str, seconds: float) -> None:
